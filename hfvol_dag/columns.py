@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from hfvol_dag.arrays import Days, Floats, Ints
+from hfvol_dag.compute.labels import renumber
 
 Column: TypeAlias = pa.Array | pa.ChunkedArray
 
@@ -20,20 +21,15 @@ def encode(column: Column) -> tuple[tuple[str, ...], np.ndarray]:
         return (), np.empty(0, np.int32)
     if not pa.types.is_dictionary(chunked.type):
         chunked = chunked.dictionary_encode()
-    # Chunk by chunk, since indexing by a whole column would make a 64-bit copy of it.
-    chunks = chunked.unify_dictionaries().chunks
-    pieces, texts = [chunk.indices.to_numpy() for chunk in chunks], chunks[0].dictionary.to_pylist()
-    used = np.zeros(len(texts), dtype=bool)
-    for piece in pieces:
-        used[piece] = True
-    names = sorted({texts[code] for code in np.flatnonzero(used)})
-    rank = {name: position for position, name in enumerate(names)}
-    ranks = np.array([rank.get(text, -1) for text in texts], dtype=np.int32)
-    codes, start = np.empty(len(chunked), dtype=np.int32), 0
-    for piece in pieces:
-        codes[start : start + len(piece)] = ranks.take(piece)
-        start += len(piece)
-    return tuple(names), codes
+    written = pa.concat_arrays([chunk.dictionary for chunk in chunked.chunks]).dictionary_encode()
+    names, ranks = np.unique(written.dictionary.to_numpy(zero_copy_only=False), return_inverse=True)
+    ranks = ranks.astype(np.int32)[written.indices.to_numpy()]
+    codes, used = np.empty(len(chunked), dtype=np.int32), np.zeros(len(names), dtype=bool)
+    row = entry = 0
+    for chunk in chunked.chunks:
+        renumber(chunk.indices.cast(pa.int32()).to_numpy(), ranks[entry:], codes[row:], used)
+        row, entry = row + len(chunk), entry + len(chunk.dictionary)
+    return tuple(names[used]), codes if used.all() else (np.cumsum(used, dtype=np.int32) - 1)[codes]
 
 
 def decode(names: Sequence[str], codes: np.ndarray) -> pa.Array:

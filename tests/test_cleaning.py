@@ -81,6 +81,23 @@ def test_outliers_equal_a_plain_rolling_median(length):
         np.testing.assert_array_equal(find_outliers(price, 0.01), plain_outliers(price, 0.01))
 
 
+@pytest.mark.parametrize("tick", [0.0, 0.01])
+@pytest.mark.parametrize("shape", ["walk", "trend", "two levels", "flat"])
+def test_no_outlier_near_the_limit_slips_through_the_screen(shape, tick):
+    rng, length = np.random.default_rng(0), 2100
+    paths = {
+        "walk": np.cumsum(rng.normal(0, 0.01, length)),
+        "trend": 0.002 * np.arange(length),
+        "two levels": 0.05 * (np.arange(length) // 40 % 2),
+        "flat": np.zeros(length),
+    }
+    price = 50 + paths[shape] + (rng.random(length) < 0.04) * rng.uniform(-0.6, 0.6, length)
+    price[[1, 700, -1]] = 51, 1e12, 49
+    expected = plain_outliers(price, tick)
+    np.testing.assert_array_equal(find_outliers(price, tick), expected)
+    assert expected.sum() > 10
+
+
 @pytest.mark.parametrize("stamps", [1, 3, 200])
 def test_merging_equals_pandas(stamps):
     rng = np.random.default_rng(stamps)

@@ -9,13 +9,14 @@ NEIGHBOURS = 25  # on each side of a tick
 OUTLIER_DEVIATIONS = 10.0
 _FEWEST_NEIGHBOURS = 4  # with fewer, one bad print would drag the median along
 _TICK_SAMPLE = 2000
+_SCREEN_ROWS = 1024  # few enough to stay in the processor's first cache
 
 
 @kernel
 def count_pairs(rows: np.ndarray, columns: np.ndarray, counted: Bools, counts: Ints) -> None:
     """Add one to `counts[row, column]` for each counted entry."""
     for entry in range(len(rows)):
-        counts[rows[entry], columns[entry]] += counted[entry]
+        counts[np.uint32(rows[entry]), np.uint32(columns[entry])] += counted[entry]
 
 
 @kernel
@@ -32,24 +33,27 @@ def first_broken_rule(
     """Which trades pass the five row-wise rules. `counts[symbol]` gets each rule's removals, then the survivors."""
     passed = np.empty(len(symbol), np.bool_)
     for row in range(len(symbol)):
-        # Assigned from the last rule to the first, so that the first broken one stands, without branches.
-        rule = 4 if abnormal[row] else 5
-        rule = 3 if corrected[row] else rule
-        rule = rule if wanted_venue[symbol[row], exchange[row]] else 2
-        rule = rule if in_session[row] else 1
-        rule = rule if positive[row] else 0
-        counts[symbol[row], rule] += 1
-        passed[row] = rule == 5
+        # Counting the rules passed in a row needs no branch, which real trades would make unpredictable.
+        own = np.uint32(symbol[row])
+        first_two = positive[row] & in_session[row]
+        first_three = first_two & wanted_venue[own, np.uint32(exchange[row])]
+        first_four = first_three & ~corrected[row]
+        passed[row] = all_five = first_four & ~abnormal[row]
+        counts[own, np.uint8(positive[row]) + first_two + first_three + first_four + all_five] += 1
     return passed
 
 
 @kernel
 def scatter_by_symbol(symbol: np.ndarray, chosen: Bools, values: Ints, following: Ints, grouped: Ints) -> None:
-    """Append each chosen value to its symbol's group. `following` holds each group's next free place."""
+    """Append each chosen value to its symbol's group. `following` holds each group's next free place.
+
+    To spare a branch, the other values go to the last group, which is one place that they all overwrite.
+    """
+    discarded = len(following) - 1
     for row in range(len(values)):
-        if chosen[row]:
-            grouped[following[symbol[row]]] = values[row]
-            following[symbol[row]] += 1
+        group = np.uint32(discarded + chosen[row] * (symbol[row] - discarded))
+        grouped[np.uint64(following[group])] = values[row]
+        following[group] += chosen[row]
 
 
 @kernel
@@ -61,7 +65,8 @@ def merge_equal_times(ts: Ints, price: Floats, size: Floats) -> int:
         while stop < len(ts) and ts[stop] == ts[start]:
             total += size[stop]
             stop += 1
-        _shell_sort(price, start, stop)
+        if stop - start > 2:
+            _shell_sort(price, start, stop)
         median = (price[(start + stop - 1) // 2] + price[(start + stop) // 2]) / 2
         ts[merged], price[merged], size[merged] = ts[start], median, total
         merged, start = merged + 1, stop
@@ -91,9 +96,10 @@ def price_step(price: Floats) -> float:
     changes = np.empty(_TICK_SAMPLE)
     count = 0
     for row in range(1, len(price)):
-        if price[row] != price[row - 1] and count < _TICK_SAMPLE:
-            changes[count] = abs(price[row] - price[row - 1])
-            count += 1
+        changes[count] = abs(price[row] - price[row - 1])
+        count += changes[count] != 0
+        if count == _TICK_SAMPLE:
+            break
     for exponent in range(2 if count >= 10 else -2, -11, -1):
         for fraction in (1.0, 0.5, 0.25):
             step = fraction * 10.0**exponent
@@ -112,48 +118,54 @@ def find_outliers(price: Floats, tick: float) -> Bools:
 
     The deviation is floored at `tick`. The window is cut short at both ends of the day.
     """
-    outlier = np.zeros(len(price), np.bool_)
     if len(price) <= _FEWEST_NEIGHBOURS:
-        return outlier
-    window = np.empty(2 * NEIGHBOURS + 1)  # sorted, and holding the price under test as well
-    held = 0
-    for entering in range(len(price) + NEIGHBOURS):
-        leaving = entering - 2 * NEIGHBOURS - 1
-        place = held
-        if leaving >= 0:
-            place = 0
-            for index in range(held):
-                place += window[index] < price[leaving]
-        else:
-            held += entering < len(price)
-        if entering < len(price):
-            # The newcomer takes the leaver's slot and slides to its rank: few moves, as prices repeat.
-            value = price[entering]
-            while place + 1 < held and window[place + 1] < value:
-                window[place] = window[place + 1]
-                place += 1
-            while place > 0 and window[place - 1] > value:
-                window[place] = window[place - 1]
-                place -= 1
-            window[place] = value
-        elif leaving >= 0:
-            held -= 1
-            for index in range(place, held):
-                window[index] = window[index + 1]
-        if entering < NEIGHBOURS:
+        return np.zeros(len(price), np.bool_)
+    outlier, window = _suspects(price, tick), np.empty(2 * NEIGHBOURS)
+    for row in range(len(price)):
+        if not outlier[row]:
             continue
-        own = price[entering - NEIGHBOURS]
-        lower, upper = (held - 2) // 2, (held - 1) // 2  # the middle ranks once `own` is left out
-        median = (window[lower + (window[lower] >= own)] + window[upper + (window[upper] >= own)]) / 2
-        distance = abs(own - median)
-        if distance > OUTLIER_DEVIATIONS * tick:
-            total = -distance
-            for index in range(held):
-                total += abs(window[index] - median)
-            # The margin keeps a tie, such as a move of exactly ten ticks, from hanging on rounding.
-            limit = OUTLIER_DEVIATIONS * max(total / (held - 1), tick)
-            outlier[entering - NEIGHBOURS] = distance > limit * (1 + 1e-9)
+        held = 0
+        for other in range(max(0, row - NEIGHBOURS), min(len(price), row + NEIGHBOURS + 1)):
+            if other != row:
+                window[held] = price[other]
+                held += 1
+        _shell_sort(window, 0, held)
+        median, total = (window[(held - 1) // 2] + window[held // 2]) / 2, 0.0
+        for index in range(held):
+            total += abs(window[index] - median)
+        # The margin keeps a tie, such as a move of exactly ten ticks, from hanging on rounding.
+        outlier[row] = abs(price[row] - median) > OUTLIER_DEVIATIONS * max(total / held, tick) * (1 + 1e-9)
     return outlier
+
+
+@kernel
+def _suspects(price: Floats, tick: float) -> Bools:
+    """All outliers and few other prices, found without the cost of a median.
+
+    The neighbours' mean is within one deviation of their median, so an outlier is over nine deviations from the mean;
+    asking for eight leaves room for rounding. And two neighbours deviate by at least the gap between them, so the gaps
+    of pairs with one on each side add up to no more than all the deviations.
+    """
+    count = len(price)
+    distances, gaps = np.zeros(count), np.zeros(count)  # sums over each price's neighbours
+    for start in range(0, count, _SCREEN_ROWS):
+        stop = min(start + _SCREEN_ROWS, count)
+        for lag in range(1, NEIGHBOURS + 1):
+            low, high = max(start, lag), min(stop, count - lag)
+            own, earlier, later = price[low:high], price[low - lag :], price[low + lag :]
+            own_distances, own_gaps = distances[low:high], gaps[low:high]
+            for index in range(high - low):
+                own_distances[index] += (earlier[index] - own[index]) + (later[index] - own[index])
+                own_gaps[index] += abs(later[index] - earlier[index])
+            for row in range(start, min(stop, lag, count - lag)):
+                distances[row] += price[row + lag] - price[row]
+            for row in range(max(low, count - lag), stop):
+                distances[row] += price[row - lag] - price[row]
+    suspect = np.empty(count, np.bool_)
+    for row in range(count):
+        neighbours = min(row, NEIGHBOURS) + min(count - 1 - row, NEIGHBOURS)
+        suspect[row] = abs(distances[row]) > (OUTLIER_DEVIATIONS - 2) * max(gaps[row], tick * neighbours)
+    return suspect
 
 
 @kernel

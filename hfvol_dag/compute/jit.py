@@ -6,8 +6,9 @@ default thread pool may not be entered from two threads, which Dask workers and 
 
 import os
 import threading
-from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import AbstractContextManager
 from functools import cache
 from typing import Any, TypeVar, cast
@@ -64,3 +65,31 @@ def threaded_map(function: Callable[[Item], Result], items: Iterable[Item]) -> l
         return [function(item) for item in items]
     with ThreadPoolExecutor(workers, initializer=stay_on_this_thread) as pool:
         return list(pool.map(function, items))
+
+
+def threaded_stream(function: Callable[[Item], Result], items: Iterable[Item], most_workers: int) -> Iterator[Result]:
+    """`threaded_map` for items that do not all fit in memory: it works only a little ahead of its consumer.
+
+    An error of `items` itself comes after the results before it, so the first error is the same on any machine.
+    """
+    workers = min(cores(), most_workers)
+    if workers < 2 or getattr(_thread, "inline", False):
+        yield from map(function, items)
+        return
+    running: deque[Future[Result]] = deque()
+    failure, remaining = None, iter(items)
+    with ThreadPoolExecutor(workers, initializer=stay_on_this_thread) as pool:
+        while True:
+            try:
+                running.append(pool.submit(function, next(remaining)))
+            except StopIteration:
+                break
+            except Exception as error:
+                failure = error
+                break
+            if len(running) > workers:
+                yield running.popleft().result()
+        while running:
+            yield running.popleft().result()
+    if failure:
+        raise failure

@@ -18,6 +18,8 @@ import pyarrow as pa
 import pyarrow.csv
 
 from hfvol_dag.arrays import Ints
+from hfvol_dag.compute.jit import threaded_stream
+from hfvol_dag.compute.labels import number_texts
 from hfvol_dag.config.sources import Source
 from hfvol_dag.errors import InputError
 from hfvol_dag.ingest.header import find_header, find_separator, is_value, plain
@@ -28,6 +30,7 @@ MAX_COLUMNS = 200_000
 CHUNK_BYTES = 4 << 20
 HEAD_BYTES = 64 << 10
 HEAD_LINES = 300
+_MOST_PARSERS = 6  # more would only wait for the one thread that takes their chunks
 
 Opener = Callable[[], AbstractContextManager[Callable[[int], bytes]]]
 
@@ -87,7 +90,20 @@ class TextTable:
         self, types: dict[int, pa.DataType], key: int, decimal: str, first_table_only: bool, skipped: Counter[str]
     ) -> Iterator[Chunk]:
         """The columns in `types`: so typed where every cell fits, else as text. Column `key` holds the time."""
-        line, to_skip, ended = self.first_line, self.first_line - 1, False
+        line = self.first_line
+        blocks = self._table_blocks(key, first_table_only, skipped)
+        for block, columns in threaded_stream(lambda b: (b, self._parse(b, types, decimal)), blocks, _MOST_PARSERS):
+            if columns is None:
+                chunk, line = self._parse_untidy(block, line, types, skipped)
+            else:
+                chunk = Chunk(columns, np.arange(line, line + len(columns[key])))
+                line += len(chunk.lines)
+            yield chunk
+        pa.default_memory_pool().release_unused()  # or it would hold on to each parser's scratch space
+
+    def _table_blocks(self, key: int, first_table_only: bool, skipped: Counter[str]) -> Iterator[bytearray]:
+        """The lines of the table, without what stands above and below it."""
+        to_skip, ended = self.first_line - 1, False
         for block, last in self._blocks(CHUNK_BYTES):
             while to_skip and block:
                 end = re.search(rb"\r\n?|\n|\Z", block)
@@ -100,38 +116,21 @@ class TextTable:
             elif last:
                 del block[self._footer_start(block, key, skipped) :]
             if block:
-                chunk, line = self._parse(block, line, types, decimal) or self._parse_untidy(
-                    block, line, types, skipped
-                )
-                yield chunk
+                yield block
 
-    def _parse(
-        self, block: bytearray, line: int, types: dict[int, pa.DataType], decimal: str
-    ) -> tuple[Chunk, int] | None:
-        names = [str(position) for position in range(self._width)]
-        block_size = max(len(block) // (2 * pa.cpu_count()) + 1, 1 << 20, 64 * self._width)
+    def _parse(self, block: bytearray, types: dict[int, pa.DataType], decimal: str) -> dict[int, pa.Array] | None:
+        """None if the block is untidy."""
         for attempt in (types, dict.fromkeys(types, pa.string())):
             try:
-                table = pyarrow.csv.read_csv(
-                    pa.py_buffer(block),
-                    pyarrow.csv.ReadOptions(column_names=names, block_size=block_size),
-                    pyarrow.csv.ParseOptions(delimiter=self._separator, ignore_empty_lines=False),
-                    pyarrow.csv.ConvertOptions(
-                        column_types={str(position): kind for position, kind in attempt.items()},
-                        include_columns=[str(position) for position in attempt],
-                        null_values=MISSING,
-                        decimal_point=decimal,
-                    ),
-                    memory_pool=pa.system_memory_pool(),  # the default one holds on to each thread's scratch space
-                )
+                columns = _read_columns(block, self._width, self._separator, attempt, decimal)
             except pa.ArrowInvalid:
                 continue
-            if b'"' in block and table.num_rows != block.count(b"\n") + (not block.endswith(b"\n")):
+            rows = len(next(iter(columns.values())))
+            if b'"' in block and rows != block.count(b"\n") + (not block.endswith(b"\n")):
                 return None  # a quoted cell spans lines
             if attempt is not types and (b"#" in block or self._repeats_header(block)):
                 return None
-            columns = {position: table[str(position)].combine_chunks() for position in types}
-            return Chunk(columns, np.arange(line, line + table.num_rows)), line + table.num_rows
+            return columns
         return None
 
     def _repeats_header(self, block: bytearray) -> bool:
@@ -289,6 +288,36 @@ class TextTable:
             if start[offset:200:2].count(0) > 0.8 * len(start[offset:200:2]) and 0 not in start[1 - offset : 200 : 2]:
                 return encoding
         return "utf-8"
+
+
+def _read_columns(
+    block: bytearray, width: int, separator: str, types: dict[int, pa.DataType], decimal: str
+) -> dict[int, pa.Array]:
+    """Raises `ArrowInvalid` for uneven rows, a cell that does not fit its type, or text that is not UTF-8."""
+    labels = {position for position, kind in types.items() if pa.types.is_dictionary(kind)}
+    table = pyarrow.csv.read_csv(
+        pa.py_buffer(block),
+        pyarrow.csv.ReadOptions(column_names=list(map(str, range(width))), block_size=len(block), use_threads=False),
+        pyarrow.csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
+        pyarrow.csv.ConvertOptions(
+            column_types={str(position): pa.binary() if position in labels else t for position, t in types.items()},
+            include_columns=list(map(str, types)),
+            null_values=MISSING,
+            decimal_point=decimal,
+        ),
+    )
+    whole = (column.chunk(0) if column.num_chunks == 1 else column.combine_chunks() for column in table.columns)
+    return {p: _encoded(cells) if p in labels else cells for p, cells in zip(types, whole, strict=True)}
+
+
+def _encoded(cells: pa.BinaryArray) -> pa.DictionaryArray:
+    """Arrow's own encoding of the labels would take half as long again as all the parsing."""
+    _, offsets, data = cells.buffers()
+    codes = np.empty(len(cells), np.int32)
+    first_rows = number_texts(np.frombuffer(offsets, np.int32)[cells.offset :], np.frombuffer(data, np.uint8), codes)
+    if not len(first_rows):
+        return cells.cast(pa.string()).dictionary_encode()
+    return pa.DictionaryArray.from_arrays(codes, cells.take(first_rows).cast(pa.string()), safe=False)
 
 
 def _with_quoted_line_ends(lines: list[str]) -> list[str]:

@@ -109,11 +109,11 @@ def _grouped(
     offsets = np.concatenate([[0], np.cumsum(counts)])
 
     def scatter(pieces: Pieces) -> np.ndarray:
-        grouped, following, start = np.empty(offsets[-1], np.int64), offsets.copy(), 0
+        grouped, following, start = np.empty(offsets[-1] + 1, np.int64), offsets.copy(), 0
         for piece in pieces:
             rows, start = slice(start, start + len(piece)), start + len(piece)
             kernels.scatter_by_symbol(symbol[rows], chosen[rows], piece.view(np.int64), following, grouped)
-        return grouped.view(pieces[0].dtype)
+        return grouped[:-1].view(pieces[0].dtype)
 
     grouped = threaded_map(scatter, columns) if len(symbol) > _ROWS_WORTH_THREADS else list(map(scatter, columns))
     times = grouped[0]

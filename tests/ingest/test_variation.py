@@ -142,6 +142,15 @@ def test_the_order_of_day_and_month_may_show_only_in_a_later_chunk(tmp_path, mon
     assert read(write(tmp_path, VARIANTS["day first"]), "trades")["ts"][0].date() == at("2024-03-08")[0].date()
 
 
+@pytest.mark.parametrize(("count", "letters"), [(300, 3), (300, 6), (300, 12), (20_000, 6)])
+def test_symbols_stay_apart_however_long_or_many(tmp_path, count, letters):
+    random = np.random.default_rng(letters)
+    names = ["".join(random.choice(list("ABCDEFGHIJKLMNOPQRSTUVWXY"), random.integers(letters) + 1)) for _ in range(99)]
+    symbols = [*names, "\u00c5", *(f"Z{number}" for number in range(count)), *names]
+    frame = pd.DataFrame({"time": "2024-03-08 10:00:00", "symbol": symbols, "price": 1.5})
+    assert list(read(write(tmp_path, frame.to_csv(index=False)), "trades")["symbol"]) == symbols
+
+
 def test_a_header_of_three_rows(tmp_path):
     path = write(tmp_path, "Price,Close,Open\nTicker,A,A\nDate,,\n2024-03-08,2.5,2\n")
     assert read(path, "daily_returns", symbol="A")[["open", "close", "line"]].to_numpy().tolist() == [[2, 2.5, 4]]
