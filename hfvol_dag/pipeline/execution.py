@@ -1,20 +1,33 @@
-"""Where jobs run: on local cores, or on a Dask cluster that shares the project folder."""
+"""Where jobs run: on local threads or worker processes, or on a Dask cluster that shares the project folder."""
 
+import multiprocessing
+import os
+import signal
+import threading
+import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
+from contextlib import closing, contextmanager
+from functools import partial
+from itertools import chain, islice
 from typing import Any
 
-from hfvol_dag.compute.jit import single_threaded_blas, stay_on_this_thread, threaded_map
+from hfvol_dag.compute.jit import cores, single_threaded_blas, stay_on_this_thread, threaded_map
 from hfvol_dag.config.operations import Execution
 from hfvol_dag.errors import HfvolError, InputError, SettingsError
 from hfvol_dag.pipeline.step import Job, Tables
 
+Part = Callable[[], Tables]
 Outcome = list[Tables] | InputError
-Executor = Callable[[Iterable[Job]], Iterator[tuple[Job, Outcome]]]
+Outcomes = Iterator[tuple[Job, Outcome]]
+Executor = Callable[[Iterable[Job]], Outcomes]
 
 _CONNECT_SECONDS = 15
 _WORKER_WAIT_SECONDS = 120
+_PROCESS_START_SECONDS = 3.0  # with imports and kernels; work that is done sooner stays on threads
+_WORK_SECONDS_PER_BYTE = 2e-8  # with less work than this, copying a job's inputs eats the gain
 
 
 @contextmanager
@@ -22,26 +35,99 @@ def executor(settings: Execution) -> Iterator[Executor]:
     """A function that runs jobs and yields their outcomes in order, taking only a few jobs ahead."""
     with single_threaded_blas():
         if settings.scheduler is None:
-            yield _run_locally
+            with closing(_LocalCores()) as local:
+                yield local.run
         else:
             with _connect(settings.scheduler) as client:
-                yield lambda jobs: _run_on_cluster(client, jobs)
+                yield partial(_run_on_cluster, client)
 
 
-def _attempt(part: Callable[[], Tables]) -> Tables | InputError:
+def _attempt(part: Part) -> Tables | InputError:
     try:
         return part()
     except InputError as error:
         return error
 
 
+def _attempt_on_worker(part: Part) -> Tables | InputError:
+    stay_on_this_thread()  # the workers together fill the cores
+    single_threaded_blas()  # and left so, since the worker's other threads may be at work
+    return _attempt(part)
+
+
 def _outcome(results: list[Any]) -> Outcome:
     return next((result for result in results if isinstance(result, InputError)), results)
 
 
-def _run_locally(jobs: Iterable[Job]) -> Iterator[tuple[Job, Outcome]]:
+def _run_on_workers(
+    jobs: Iterable[Job], submit: Callable[..., Any], result: Callable[[Any], Any], workers: Callable[[], int]
+) -> Outcomes:
+    running: deque[tuple[Job, list[Any]]] = deque()
+
+    def oldest() -> tuple[Job, Outcome]:
+        job, futures = running.popleft()
+        return job, _outcome([result(future) for future in futures])
+
     for job in jobs:
-        yield job, _outcome(threaded_map(_attempt, job.parts))
+        running.append((job, [submit(_attempt_on_worker, part) for part in job.parts]))
+        while sum(len(futures) for _, futures in islice(running, 1, None)) >= 2 * max(1, workers()):
+            yield oldest()
+    while running:
+        yield oldest()
+
+
+class _LocalCores:
+    """Threads cost nothing to start, but take turns in Python code. So a long run of such jobs moves to processes."""
+
+    def __init__(self) -> None:
+        self._pool: ProcessPoolExecutor | None = None
+        self._seconds = 0.0  # spent on jobs that could have moved
+
+    def run(self, jobs: Iterable[Job]) -> Outcomes:
+        jobs = iter(jobs)
+        while (job := next(jobs, None)) is not None:
+            started = time.perf_counter()
+            outcome = _outcome(threaded_map(_attempt, job.parts))
+            pays = self._moving_pays(job, time.perf_counter() - started)
+            yield job, outcome
+            if pays:
+                following = list(islice(jobs, 2))
+                jobs = chain(following, jobs)
+                if len(following) == 2:
+                    yield from self._run_on_processes(jobs)
+
+    def close(self) -> None:
+        if self._pool:
+            self._pool.shutdown(cancel_futures=True)
+
+    def _moving_pays(self, job: Job, seconds: float) -> bool:
+        if job.input_bytes is None or seconds < job.input_bytes * _WORK_SECONDS_PER_BYTE:
+            return False
+        self._seconds += seconds
+        return self._seconds >= _PROCESS_START_SECONDS and cores() > 1 and not multiprocessing.current_process().daemon
+
+    def _run_on_processes(self, jobs: Iterable[Job]) -> Outcomes:
+        # Spawned, since a fork would inherit the project's lock and DuckDB's threads.
+        self._pool = self._pool or ProcessPoolExecutor(cores(), multiprocessing.get_context("spawn"), _end_with_parent)
+        try:
+            yield from _run_on_workers(jobs, self._pool.submit, lambda future: future.result(), cores)
+        except BrokenProcessPool:
+            raise HfvolError(
+                "A worker process was killed, perhaps for want of memory. What was committed is kept. Run again, "
+                "on fewer cores (HFVOL_THREADS) if need be."
+            ) from None
+
+
+def _end_with_parent() -> None:
+    """A killed run cannot stop its workers, which would wait for work for ever."""
+
+    def watch() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_DFL)  # Ctrl-C reaches them too, and needs no traceback from each
+    threading.Thread(target=watch, daemon=True).start()
 
 
 def _connect(address: str) -> Any:
@@ -57,26 +143,10 @@ def _connect(address: str) -> Any:
         ) from error
 
 
-def _attempt_on_worker(part: Callable[[], Tables]) -> Tables | InputError:
-    stay_on_this_thread()  # the worker's own threads fill its cores
-    single_threaded_blas()  # and left so, since the worker's other threads may be at work
-    return _attempt(part)
-
-
-def _run_on_cluster(client: Any, jobs: Iterable[Job]) -> Iterator[tuple[Job, Outcome]]:
+def _run_on_cluster(client: Any, jobs: Iterable[Job]) -> Outcomes:
     """Parts travel with their task, not as scattered data, so the scheduler can rerun those of a lost worker."""
-    running: deque[tuple[Job, list[Any]]] = deque()
-
-    def oldest() -> tuple[Job, Outcome]:
-        job, futures = running.popleft()
-        return job, _outcome([_result(client, future) for future in futures])
-
-    for job in jobs:
-        running.append((job, [client.submit(_attempt_on_worker, part, pure=False) for part in job.parts]))
-        while sum(len(futures) for _, futures in running) > 2 * max(1, sum(client.nthreads().values())):
-            yield oldest()
-    while running:
-        yield oldest()
+    submit, result = partial(client.submit, pure=False), partial(_result, client)
+    return _run_on_workers(jobs, submit, result, lambda: sum(client.nthreads().values()))
 
 
 def _result(client: Any, future: Any) -> Any:

@@ -92,7 +92,7 @@ class ModelStep(Step):
             fits = None if refit else self._stored_fits(state, period)
             future = sessions[stop : stop + reach(self.horizons)]
             parts = [partial(run_period, self.model, p, request, future, f) for p, f in self._split(panel, fits)]
-            yield Job(np.arange(first, stop), parts)
+            yield Job(np.arange(first, stop), parts, sum(field.values.nbytes for field in panel.fields.values()))
 
     def _periods(self, state: State) -> list[Period]:
         return refit_periods(state.days, self.window, self.settings.models.refit_months)

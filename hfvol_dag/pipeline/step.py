@@ -29,6 +29,8 @@ class Job:
 
     positions: Ints
     parts: Sequence[Callable[[], Tables]]
+    # What the parts carry. Only parts that spend their time in Python state it, and may then move to local processes.
+    input_bytes: int | None = None
 
 
 class Step(ABC):
