@@ -69,6 +69,18 @@ def unpack(column: Column) -> tuple[Floats, Ints]:
     return floats(pc.list_flatten(column)), np.concatenate([[0], np.cumsum(lengths)])
 
 
+def lower_triangle(matrix: Floats) -> Floats:
+    """Row by row, as symmetric matrices are stored."""
+    return matrix[np.tri(len(matrix), dtype=bool)]
+
+
+def symmetric_matrix(triangle: Floats, size: int) -> Floats:
+    """The inverse of `lower_triangle`."""
+    matrix, lower = np.empty((size, size)), np.tri(size, dtype=bool)
+    matrix[lower] = matrix.T[lower] = triangle
+    return matrix
+
+
 def split_by_day(table: pa.Table) -> Iterator[tuple[np.datetime64, pa.Table]]:
     """The rows of each day, in order of day, keeping their order within it."""
     if not table.num_rows:

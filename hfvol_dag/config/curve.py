@@ -2,17 +2,14 @@
 
 from typing import Annotated, Literal
 
-from pydantic import Field, field_validator
+from pydantic import Field
 
-from hfvol_dag.config.section import Section
+from hfvol_dag.config.section import ASCENDING, Section
+
+Horizon = Annotated[int, Field(ge=1, le=22)]
 
 
 class Curve(Section):
-    horizons: tuple[Annotated[int, Field(ge=1, le=22)], ...] = Field((1, 2, 3, 4, 5, 10, 15, 22), min_length=1)
+    horizons: Annotated[tuple[Horizon, ...], ASCENDING] = Field((1, 2, 3, 4, 5, 10, 15, 22), min_length=1)
     paths: int = Field(500, ge=50, le=10_000)  # of volatility, behind each density
     new_contracts: Literal["one_shock", "stationary"] = "one_shock"  # the pricing error of one with no earlier price
-
-    @field_validator("horizons")
-    @classmethod
-    def _ascending(cls, horizons: tuple[int, ...]) -> tuple[int, ...]:
-        return tuple(sorted(set(horizons)))

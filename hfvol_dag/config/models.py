@@ -2,10 +2,11 @@
 
 from typing import Annotated, Literal
 
-from pydantic import Field, PositiveInt, field_validator
+from pydantic import Field, PositiveInt
 
-from hfvol_dag.config.section import Section
+from hfvol_dag.config.section import ASCENDING, Section
 
+Horizon = Annotated[int, Field(ge=1, le=250)]
 Window = Annotated[int, Field(ge=30)]
 
 
@@ -18,12 +19,7 @@ class Ridge(Section):
 
 class Models(Section):
     window: Window = 750
-    horizons: tuple[Annotated[int, Field(ge=1, le=250)], ...] = Field((1, 5, 22), min_length=1)
+    horizons: Annotated[tuple[Horizon, ...], ASCENDING] = Field((1, 5, 22), min_length=1)
     refit_months: PositiveInt = 1
     include: tuple[str, ...] | None = None
     measure: str = "rv"  # the realized variance that drives the models that take one
-
-    @field_validator("horizons")
-    @classmethod
-    def _ascending(cls, horizons: tuple[int, ...]) -> tuple[int, ...]:
-        return tuple(sorted(set(horizons)))

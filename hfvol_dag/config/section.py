@@ -1,6 +1,8 @@
 """The base of every table in `hfvol.toml`."""
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import AfterValidator, BaseModel, ConfigDict
+
+ASCENDING = AfterValidator(lambda values: tuple(sorted(set(values))))  # for a list whose order says nothing
 
 
 class Section(BaseModel):

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from hfvol_dag.arrays import Floats
-from hfvol_dag.columns import lists
+from hfvol_dag.columns import lists, lower_triangle, symmetric_matrix
 from hfvol_dag.models.covariance_forecast import Covariance, DenseCovariance, FactorCovariance
 from hfvol_dag.models.panel import Field, Panel
 from hfvol_dag.models.protocol import Request, Rows
@@ -78,10 +78,7 @@ def unpack_covariances(table: pa.Table) -> Iterator[Covariance]:
                 symbols, factors, loadings.reshape(-1, size), covariance.reshape(-1, size), residuals
             )
         else:
-            matrix = np.empty((len(symbols), len(symbols)))
-            lower = np.tri(len(symbols), dtype=bool)
-            matrix[lower] = matrix.T[lower] = triangle
-            yield DenseCovariance(symbols, matrix)
+            yield DenseCovariance(symbols, symmetric_matrix(triangle, len(symbols)))
 
 
 def too_many_symbols(count: int, limit: int) -> str | None:
@@ -116,4 +113,4 @@ def _numbers(matrix: Covariance) -> tuple[Floats, ...]:
     nothing = np.empty(0)
     if isinstance(matrix, FactorCovariance):
         return matrix.loadings.ravel(), matrix.factor_covariance.ravel(), matrix.residual_variances, nothing
-    return nothing, nothing, nothing, matrix.dense()[np.tri(len(matrix.symbols), dtype=bool)]
+    return nothing, nothing, nothing, lower_triangle(matrix.dense())

@@ -1,4 +1,4 @@
-"""Covariance matrices and blocks as rows of `packed_covariance`, and back."""
+"""Covariance matrices and blocks as rows of `packed_covariance`."""
 
 from collections.abc import Sequence
 
@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from hfvol_dag.arrays import Floats
-from hfvol_dag.columns import lists
+from hfvol_dag.columns import lists, lower_triangle
 from hfvol_dag.pipeline.rows import on_day
 from hfvol_dag.pipeline.step import Tables
 
@@ -20,17 +20,10 @@ def matrix_row(
         "estimator": [estimator],
         "symbols": pa.array([list(symbols)], names),
         "factors": pa.array([None if factors is None else list(factors)], names),
-        "packed": lists([matrix[np.tri(len(matrix), dtype=bool)] if factors is None else matrix.ravel()]),
+        "packed": lists([lower_triangle(matrix) if factors is None else matrix.ravel()]),
         "positive_semidefinite": pa.array([_is_semidefinite(matrix) if factors is None else None], pa.bool_()),
     }
     return {"packed_covariance": on_day(day, pa.table(row))}
-
-
-def unpack_matrix(packed: Floats, size: int) -> Floats:
-    """The symmetric matrix whose lower triangle is `packed`."""
-    matrix, lower = np.empty((size, size)), np.tri(size, dtype=bool)
-    matrix[lower] = matrix.T[lower] = packed
-    return matrix
 
 
 def _is_semidefinite(matrix: Floats) -> bool:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from hfvol_dag.arrays import Floats
+from hfvol_dag.compute.synchronise import overlap_products
 from hfvol_dag.measures.loadings import realized_loadings
 from hfvol_dag.measures.mixed_frequency import coarsen, estimator_variance, mixed_frequency_moments
 from hfvol_dag.simulate.factor_market import FactorMarket, large_cap_market, two_stock_market
@@ -80,7 +81,7 @@ def efficiency_study(
         truth = market.covariance[0, 1]
         for _ in range(replications):
             pair = market.ticks(rng)
-            records.append((count, "hayashi_yoshida", 0, (_all_overlaps(*pair) - truth) ** 2))
+            records.append((count, "hayashi_yoshida", 0, (_all_overlaps(pair) - truth) ** 2))
             for intervals in (13, 26, 39, 78, 130, 195, 390, 780, 1560):
                 marks = np.linspace(0, 1, intervals + 1)
                 first, second = (np.diff(prices[np.searchsorted(at, marks, "right") - 1]) for at, prices in pair)
@@ -115,11 +116,11 @@ def _estimated_loadings(market: FactorMarket, rng: np.random.Generator, days: in
     return np.asarray(np.linalg.solve(factors.T @ factors, factors.T @ returns))
 
 
-def _all_overlaps(first: tuple[Floats, Floats], second: tuple[Floats, Floats]) -> float:
-    (times, prices), (other_times, other_prices) = first, second
-    after = np.minimum(np.searchsorted(other_times, times[1:]), len(other_times) - 1)
-    before = np.searchsorted(other_times, times[:-1], "right") - 1
-    return float(np.diff(prices) @ (other_prices[after] - other_prices[before]))
+def _all_overlaps(pair: Sequence[tuple[Floats, Floats]]) -> float:
+    times, log_prices = (np.concatenate(columns) for columns in zip(*pair, strict=True))
+    instants = (times * 2**53).astype(np.int64)  # exact, as NumPy draws its fractions on this grid
+    half = overlap_products(instants, log_prices, np.array([0, len(pair[0][0]), len(times)]))
+    return float(half[0, 1] + half[1, 0])
 
 
 def _summary(records: Sequence[tuple[object, ...]], keys: list[str]) -> pd.DataFrame:

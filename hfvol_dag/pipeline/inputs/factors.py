@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from hfvol_dag.arrays import Days, Fingerprints, Floats
-from hfvol_dag.columns import days_of, encode, unpack
+from hfvol_dag.columns import days_of, encode, symmetric_matrix, unpack
 from hfvol_dag.config import Settings
 from hfvol_dag.measures.loadings import rolling_loadings
 from hfvol_dag.models.factor_regression import DAYS_USED, fewest_days
@@ -17,7 +17,6 @@ from hfvol_dag.models.panel import Field
 from hfvol_dag.pipeline import fingerprint
 from hfvol_dag.pipeline.input import Input, query_loader
 from hfvol_dag.pipeline.inputs.daily import RETURNS
-from hfvol_dag.pipeline.packing import unpack_matrix
 from hfvol_dag.pipeline.periods import periods_of
 from hfvol_dag.pipeline.state import State
 
@@ -105,7 +104,7 @@ def _supplied_covariance(state: State, days: Days) -> Field:
         zip(days_of(rows["day"]), pc.list_value_length(rows["symbols"]).to_pylist(), strict=True)
     ):
         own, used = codes[used : used + size], used + size
-        values[np.searchsorted(days, day)][np.ix_(own, own)] = unpack_matrix(
+        values[np.searchsorted(days, day)][np.ix_(own, own)] = symmetric_matrix(
             numbers[offsets[row] : offsets[row + 1]], size
         )
     return Field(values, labels, labels)

@@ -7,14 +7,13 @@ import numpy as np
 import pyarrow as pa
 
 from hfvol_dag.arrays import Bools, Days, Fingerprints, Floats, Ints
-from hfvol_dag.columns import split_by_day
+from hfvol_dag.columns import split_by_day, symmetric_matrix
 from hfvol_dag.config import Settings
 from hfvol_dag.config.factors import EQUAL_WEIGHTED
 from hfvol_dag.errors import SettingsError
 from hfvol_dag.models.panel import Field
 from hfvol_dag.pipeline import fingerprint
 from hfvol_dag.pipeline.inputs.factors import COVARIANCE_STEP, FACTORS_STEP, factor_names, intraday_factors
-from hfvol_dag.pipeline.packing import unpack_matrix
 from hfvol_dag.pipeline.records import Records
 from hfvol_dag.pipeline.state import State
 from hfvol_dag.pipeline.step import Job, Step, Tables, chunks
@@ -119,7 +118,7 @@ def _assemble(rows: pa.Table) -> tuple[list[str], Floats]:
     position = {symbol: place for place, symbol in enumerate(symbols)}
     for (down, across), entry in zip(parts, rows["packed"], strict=True):
         packed = entry.values.to_numpy(zero_copy_only=False)
-        values = unpack_matrix(packed, len(across)) if down is None else packed.reshape(len(down), -1)
+        values = symmetric_matrix(packed, len(across)) if down is None else packed.reshape(len(down), -1)
         cells = np.ix_([position[symbol] for symbol in down or across], [position[symbol] for symbol in across])
         matrix[cells] = matrix.T[cells] = values
     return symbols, matrix
