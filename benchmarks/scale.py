@@ -13,10 +13,12 @@ import sys
 import time
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import psutil
 import pyarrow as pa
 import pyarrow.parquet as pq
 import tomlkit
@@ -60,15 +62,18 @@ def write_trades(folder: Path, stocks: int, days: Days, trades: int) -> None:
 
 
 def measure(label: str, command: str, folder: Path) -> float:
-    started = time.perf_counter()
-    process = subprocess.Popen(
-        [sys.executable, "-m", "hfvol_dag", command, "--project", folder], stdout=subprocess.DEVNULL
-    )
-    _, status, usage = os.wait4(process.pid, 0)
+    """Memory is that of the command and its worker processes together, with the libraries counted in each."""
+    started, together = time.perf_counter(), 0
+    process = psutil.Popen([sys.executable, "-m", "hfvol_dag", command, "--project", folder], stdout=subprocess.DEVNULL)
+    while not (ended := os.wait4(process.pid, os.WNOHANG))[0]:
+        with suppress(psutil.NoSuchProcess):
+            together = max(together, sum(p.memory_info().rss for p in (process, *process.children())))
+        time.sleep(0.1)
+    seconds, (_, status, usage) = time.perf_counter() - started, ended
     if status:
         sys.exit(f"hfvol {command} failed")
-    seconds = time.perf_counter() - started
-    print(f"{label}: {seconds:.1f} s, {usage.ru_utime + usage.ru_stime:.1f} s of CPU, {usage.ru_maxrss / 2**20:.2f} GB")
+    gigabytes = max(together, 1024 * usage.ru_maxrss) / 2**30
+    print(f"{label}: {seconds:.1f} s, {usage.ru_utime + usage.ru_stime:.1f} s of CPU, {gigabytes:.2f} GB", flush=True)
     return seconds
 
 

@@ -32,14 +32,14 @@ def test_collinear_regressors_are_refused():
         least_squares(np.column_stack([np.ones(9), np.full(9, 1e-5)]), np.arange(9.0))
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_the_confidence_set_equals_arch_on_the_same_draws(seed):
-    losses = np.random.default_rng(seed).normal([0, 0.02, 0.1, 0.2, 0.3, 0.05], [1, 1, 2, 1, 1, 0.5], (200, 6))
-    peer = MCS(losses, 0.1, reps=300, block_size=5, method="R", seed=seed)
+@pytest.mark.parametrize(("days", "block"), [(196, 14), (200, 14), (401, 20)])
+def test_the_confidence_set_equals_arch_on_the_same_draws(days, block):
+    losses = np.random.default_rng(days).normal([0, 0.02, 0.1, 0.2, 0.3, 0.05], [1, 1, 2, 1, 1, 0.5], (days, 6))
+    peer = MCS(losses, 0.1, reps=300, block_size=block, method="R", bootstrap="circular", seed=days)
     peer._store_index = True
     peer.compute()
-    weights = np.array([np.bincount(draw, minlength=200) for draw in peer._bootstrap_indices]) / 200
-    np.testing.assert_allclose(model_confidence_set(losses, weights=weights), peer.pvalues.sort_index().Pvalue)
+    starts = np.array([draw[::block] for draw in peer._bootstrap_indices])
+    np.testing.assert_allclose(model_confidence_set(losses, starts=starts), peer.pvalues.sort_index().Pvalue)
 
 
 def test_the_tests_have_about_their_size_and_find_a_worse_model():

@@ -7,6 +7,8 @@ import numpy as np
 import pyarrow as pa
 
 from hfvol_dag.arrays import Bools, Days, Floats
+from hfvol_dag.columns import writable
+from hfvol_dag.compute import scoring
 from hfvol_dag.evaluate.significance import diebold_mariano, model_confidence_set
 
 POOLED = "(pooled)"
@@ -36,13 +38,23 @@ def common_sample(known: Bools) -> tuple[Bools, Bools]:
 
     A model with no forecast here does not enter. Where the entrants share no cell, the one with fewest drops out.
     """
-    counts = known.reshape(-1, known.shape[-1]).sum(axis=0)
+    by_cell = writable(known.reshape(-1, known.shape[-1]))
+    counts = scoring.column_counts(by_cell)
     entrants = counts > 0
     while entrants.any():
-        if (cells := np.asarray(known[..., entrants].all(axis=-1))).any():
-            return cells, entrants
+        if (cells := scoring.covered_rows(by_cell, entrants)).any():
+            return cells.reshape(known.shape[:-1]), entrants
         entrants[np.flatnonzero(entrants)[counts[entrants].argmin()]] = False
     return np.zeros(known.shape[:-1], dtype=bool), entrants
+
+
+def pooled_by_day(losses: Floats, cells: Bools) -> Floats:
+    """The mean of `losses` (days, subjects, ...) over `cells` (days, subjects), for each day that has one.
+
+    Averaging over subjects first lets the tests allow for dependence between them.
+    """
+    means = scoring.subject_means(writable(losses.reshape(*cells.shape, -1)), writable(cells))
+    return means[cells.any(axis=1)].reshape(-1, *losses.shape[2:])
 
 
 def rank_models(losses: Floats, horizon: int) -> dict[str, Floats]:

@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from hfvol_dag.arrays import Days, Floats
-from hfvol_dag.evaluate.league import POOLED, Scorecard, can_test, common_sample
+from hfvol_dag.evaluate.league import POOLED, Scorecard, can_test, common_sample, pooled_by_day
 from hfvol_dag.evaluate.significance import diebold_mariano
 
 REFERENCE = "factor_heavy"
@@ -61,9 +61,8 @@ def score_losses(
     stacked = np.stack([values[..., entrants] for values in losses.values()], axis=2)
     for position in np.flatnonzero(cells.any(axis=0)).tolist():
         add(subjects[position], stacked[cells[:, position], position])
-    days = cells.any(axis=1)
-    pooled = stacked.sum(axis=1, where=cells[..., None, None])[days] / cells.sum(axis=1)[days, None, None]
-    card.add_ranking(POOLED, horizon, names, origins[days], ranking, pooled[:, 0])
+    pooled = pooled_by_day(stacked, cells)
+    card.add_ranking(POOLED, horizon, names, origins[cells.any(axis=1)], ranking, pooled[:, 0])
     add(POOLED, pooled)
     card.add(POOLED, horizon, names, {"subject_days": np.full(len(names), cells.sum())}, len(pooled))
     return card

@@ -8,6 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from hfvol_dag.arrays import Floats
+from hfvol_dag.columns import writable
+from hfvol_dag.compute.scoring import moving_sums
 
 
 @dataclass(frozen=True)
@@ -29,9 +31,8 @@ def newey_west_lags(observations: int, horizon: int = 1) -> int:
 
 def bartlett_sums(scores: Floats, lags: int) -> Floats:
     """Scaled moving sums S of `scores` (days first), such that S'S is the Bartlett-weighted sum of autocovariances."""
-    padding = np.zeros((lags + 1, *scores.shape[1:]))
-    total = np.cumsum(np.concatenate([padding, scores, padding[1:]]), axis=0)
-    return (total[lags + 1 :] - total[: -lags - 1]) / np.sqrt(lags + 1)
+    columns = writable(scores.reshape(len(scores), -1))
+    return moving_sums(columns, lags + 1, (lags + 1) ** -0.5).reshape(-1, *scores.shape[1:])
 
 
 def least_squares(x: Floats, y: Floats, lags: int = 0) -> Regression:

@@ -1,18 +1,20 @@
 """The scorecard of variance forecasts: QLIKE ranks; RMSE and Mincer-Zarnowitz regressions stand beside it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from itertools import compress
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from hfvol_dag.arrays import Days, Floats
+from hfvol_dag.arrays import Bools, Days, Floats
 from hfvol_dag.compute.jit import threaded_map
-from hfvol_dag.evaluate.league import POOLED, Scorecard, can_test, common_sample
+from hfvol_dag.evaluate.league import POOLED, Scorecard, can_test, common_sample, pooled_by_day
 from hfvol_dag.evaluate.losses import qlike, squared_error
 from hfvol_dag.evaluate.significance import mincer_zarnowitz
 
 _SCALE_WINDOW = 250
 _FEWEST_DAYS_TO_SCALE = 60
+_VALUES_AT_ONCE = 100_000  # so that the losses of all subjects and days are never in memory together
 
 
 def forward_mean(daily: Floats, horizon: int) -> Floats:
@@ -36,37 +38,62 @@ def score_variance(
 ) -> Scorecard:
     """Score one horizon's `forecasts` (origins, subjects, models) against `outcomes` (origins, subjects).
 
-    Each subject is scored on the days that all its models cover. The pooled scores use the subject-days that all
-    models cover, averaged over subjects first, so that the tests allow for dependence between them.
+    Each subject is scored on the days that all its models cover, and the pool on the subject-days that all cover.
     """
-    card, names = Scorecard(), np.array(models, dtype=object)
-    known = ~np.isnan(forecasts) & (outcomes >= 0)[..., None]
+    outcomes = np.where(outcomes >= 0, outcomes, np.nan)
 
-    def score_subject(position: int) -> Scorecard:
-        own_card, (days, entrants) = Scorecard(), common_sample(known[:, position])
-        if days.any():
-            own, outcome = forecasts[days, position][:, entrants], outcomes[days, position]
-            regression = mincer_zarnowitz(own, outcome, horizon) if len(own) > 2 else {}
-            if not can_test(len(own), horizon):
-                regression.pop("mz_pvalue", None)
-            rmse = np.sqrt(squared_error(own, outcome).mean(axis=0))
-            key = subjects[position], horizon, names[entrants].tolist()
-            own_card.add_ranking(*key, origins[days], "qlike", qlike(own, outcome))
-            own_card.add(*key, {"rmse": rmse, **regression}, len(own))
-        return own_card
+    def score(position: int | None) -> Scorecard:
+        if position is None:
+            return _score_pool(forecasts, outcomes, origins, models, horizon)
+        own = np.ascontiguousarray(forecasts[:, position])
+        return _score_subject(subjects[position], own, outcomes[:, position], origins, models, horizon)
 
-    for subject_card in threaded_map(score_subject, range(len(subjects))):
-        card.extend(subject_card)
-
-    cells, entrants = common_sample(known)
-    if cells.any():
-        own, outcome, counts = forecasts[cells][:, entrants], outcomes[cells], cells.sum(axis=1)
-        days = counts > 0
-        starts = np.cumsum(counts[days]) - counts[days]
-        losses, errors = (np.add.reduceat(f(own, outcome), starts) / counts[days, None] for f in (qlike, squared_error))
-        regression = mincer_zarnowitz(own, outcome, horizon) if len(own) > 2 else {}
-        regression.pop("mz_pvalue", None)  # stacked subjects are no time series
-        metrics = {"rmse": np.sqrt(errors.mean(axis=0)), "subjects": np.full(own.shape[1], cells.any(axis=0).sum())}
-        card.add_ranking(POOLED, horizon, names[entrants].tolist(), origins[days], "qlike", losses)
-        card.add(POOLED, horizon, names[entrants].tolist(), metrics | regression, len(losses))
+    card = Scorecard()
+    for part in threaded_map(score, [None, *range(len(subjects))]):
+        card.extend(part)
     return card
+
+
+def _score_subject(
+    subject: str, forecasts: Floats, outcomes: Floats, origins: Days, models: Sequence[str], horizon: int
+) -> Scorecard:
+    card, (days, entrants) = Scorecard(), _common_sample(forecasts, outcomes)
+    if days.any():
+        names, own, outcome = list(compress(models, entrants)), _entered(forecasts[days], entrants), outcomes[days]
+        regression = mincer_zarnowitz(own, outcome, horizon, can_test(len(own), horizon))
+        rmse = np.sqrt(squared_error(own, outcome).mean(axis=0))
+        card.add_ranking(subject, horizon, names, origins[days], "qlike", qlike(own, outcome))
+        card.add(subject, horizon, names, {"rmse": rmse, **regression}, len(own))
+    return card
+
+
+def _score_pool(forecasts: Floats, outcomes: Floats, origins: Days, models: Sequence[str], horizon: int) -> Scorecard:
+    card, (cells, entrants) = Scorecard(), _common_sample(forecasts, outcomes)
+    if not cells.any():
+        return card
+    names, step = list(compress(models, entrants)), _VALUES_AT_ONCE // forecasts[0].size + 1
+
+    def pooled(loss: Callable[[Floats, Floats], Floats]) -> Floats:
+        parts = (slice(start, start + step) for start in range(0, len(cells), step))
+        return np.concatenate(
+            [pooled_by_day(loss(_entered(forecasts[p], entrants), outcomes[p]), cells[p]) for p in parts]
+        )
+
+    losses, errors = pooled(qlike), pooled(squared_error)
+    # Stacked subjects are no time series, so their regression has no test.
+    regression = mincer_zarnowitz(_entered(forecasts[cells], entrants), outcomes[cells], horizon, test=False)
+    metrics = {"rmse": np.sqrt(errors.mean(axis=0)), "subjects": np.full(len(names), cells.any(axis=0).sum())}
+    card.add_ranking(POOLED, horizon, names, origins[cells.any(axis=1)], "qlike", losses)
+    card.add(POOLED, horizon, names, metrics | regression, len(losses))
+    return card
+
+
+def _common_sample(forecasts: Floats, outcomes: Floats) -> tuple[Bools, Bools]:
+    known = ~np.isnan(forecasts)
+    known[np.isnan(outcomes)] = False
+    return common_sample(known)
+
+
+def _entered(forecasts: Floats, entrants: Bools) -> Floats:
+    """Mostly all models enter, and then need no copy."""
+    return forecasts if entrants.all() else forecasts.compress(entrants, axis=-1)

@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 from hfvol_dag.arrays import Bools, Days, Floats
 from hfvol_dag.columns import days_of, encode, floats, unpack
 from hfvol_dag.config import Settings
-from hfvol_dag.evaluate.league import POOLED, Scorecard, common_sample
+from hfvol_dag.evaluate.league import POOLED, Scorecard, common_sample, pooled_by_day
 from hfvol_dag.evaluate.pricing import paired_tests, switching_fee
 from hfvol_dag.pipeline.inputs.factors import factor_names
 from hfvol_dag.pipeline.league_step import League
@@ -51,9 +51,8 @@ class _Scores:
         self._add_pricing(pooled, models.tolist(), values[..., 1], values[..., 0, 2], cells)
 
     def _add_hedging(self, pooled: str, models: list[str], origins: Days, losses: Floats, cells: Bools) -> None:
-        periods = cells.any(axis=1)
-        means = np.where(cells[..., None], losses, 0)[periods].sum(axis=1) / cells[periods].sum(axis=1)[:, None]
-        self.card.add_ranking(pooled, _ONE_PERIOD, models, origins[periods], "hedging_error", means)
+        means = pooled_by_day(losses, cells)
+        self.card.add_ranking(pooled, _ONE_PERIOD, models, origins[cells.any(axis=1)], "hedging_error", means)
         self.card.add(
             pooled, _ONE_PERIOD, models, {"subjects": np.full(len(models), cells.any(axis=0).sum())}, len(means)
         )

@@ -56,11 +56,8 @@ def _score_losses(card: Scorecard, comparisons: Records, rows: pa.Table, horizon
     card.add(POOLED, horizon, models.tolist(), metrics, count)
     if (ranked := singular == 0).any():
         card.add_ranking(POOLED, horizon, models[ranked].tolist(), origins[days], "qlik", qlik[:, ranked])
-    if count > 2:
-        regression = mincer_zarnowitz(forecasts, outcomes[:, 0], horizon)
-        if not can_test(count, horizon):
-            del regression["mz_pvalue"]
-        card.add(EQUAL_WEIGHTS, horizon, models.tolist(), regression, count)
+    regression = mincer_zarnowitz(forecasts, outcomes[:, 0], horizon, can_test(count, horizon))
+    card.add(EQUAL_WEIGHTS, horizon, models.tolist(), regression, count)
     if can_test(count, horizon):
         _add_encompassing(comparisons, models.tolist(), forecasts, outcomes[:, 0], horizon)
 

@@ -18,7 +18,7 @@ def _leagues(settings: Settings) -> list[League]:
         outcomes = target.load(state, state.days)
         nowcast = state.warehouse.read("SELECT DISTINCT subject FROM nowcasts")["subject"].to_pylist()
         tables = {"variance_outcomes": field_rows(state.days, Field(outcomes.of(nowcast), tuple(nowcast)), "subject")}
-        if stored := read_forecasts(state, "nowcast", 0):
+        for stored in read_forecasts(state, "nowcast", [0]):
             realized, days = outcomes.of(stored.subjects)[stored.first :], state.days[stored.first :]
             tables |= score_variance(stored.values, realized, days, stored.subjects, stored.models, 0).tables()
         return tables

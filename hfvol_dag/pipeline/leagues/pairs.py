@@ -25,23 +25,22 @@ def _returns(state: State) -> tuple[Floats, Field]:
 
 def _score_pairs(state: State) -> Tables:
     card, (market, returns) = Scorecard(), _returns(state)
-    for horizon in state.settings.models.horizons:
-        if stored := read_forecast_columns(state, "pair_forecasts", _ENTRIES, "pair", horizon):
-            factor, own = market[stored.first :, None], returns.of(stored.subjects)[stored.first :]
-            proxy = [forward_mean(product, horizon)[..., None] for product in (factor**2, factor * own, own**2)]
-            losses = qlik_parts(list(stored.values), proxy)
-            card.extend(score_losses(losses, state.days[stored.first :], stored.subjects, stored.models, horizon))
+    for stored in read_forecast_columns(state, "pair_forecasts", _ENTRIES, "pair", state.settings.models.horizons):
+        factor, own = market[stored.first :, None], returns.of(stored.subjects)[stored.first :]
+        proxy = [forward_mean(product, stored.horizon)[..., None] for product in (factor**2, factor * own, own**2)]
+        losses = qlik_parts(list(stored.values), proxy)
+        card.extend(score_losses(losses, state.days[stored.first :], stored.subjects, stored.models, stored.horizon))
     return card.tables()
 
 
 def _score_shortfall(state: State) -> Tables:
     card, (market, returns) = Scorecard(), _returns(state)
-    for horizon, threshold in zip(SHORTFALL_HORIZONS, state.settings.heavy.stress, strict=True):
-        if stored := read_forecasts(state, "mes", horizon):
-            daily = returns.of(stored.subjects), market
-            own, factor = (np.expm1(horizon * forward_mean(series[stored.first :], horizon)) for series in daily)
-            losses = shortfall_losses(stored.values, own, factor, threshold)
-            card.extend(score_losses(losses, state.days[stored.first :], stored.subjects, stored.models, horizon))
+    thresholds = dict(zip(SHORTFALL_HORIZONS, state.settings.heavy.stress, strict=True))
+    for stored in read_forecasts(state, "mes", SHORTFALL_HORIZONS):
+        daily, horizon = (returns.of(stored.subjects), market), stored.horizon
+        own, factor = (np.expm1(horizon * forward_mean(series[stored.first :], horizon)) for series in daily)
+        losses = shortfall_losses(stored.values, own, factor, thresholds[horizon])
+        card.extend(score_losses(losses, state.days[stored.first :], stored.subjects, stored.models, horizon))
     return card.tables()
 
 

@@ -1,0 +1,146 @@
+"""The inner loops of forecast tests, which run for every subject and horizon each night. Days are the first axis."""
+
+import numpy as np
+
+from hfvol_dag.arrays import Bools, Floats, Ints
+from hfvol_dag.compute.jit import kernel, vectorized_kernel
+
+
+@kernel
+def column_counts(known: Bools) -> Ints:
+    counts = np.zeros(known.shape[1], np.int64)
+    for row in range(len(known)):
+        for column in range(len(counts)):
+            counts[column] += known[row, column]
+    return counts
+
+
+@kernel
+def covered_rows(known: Bools, needed: Bools) -> Bools:
+    """The rows that are known in all `needed` columns."""
+    covered = np.empty(len(known), np.bool_)
+    for row in range(len(known)):
+        lacking = False
+        for column in range(len(needed)):
+            lacking |= needed[column] & ~known[row, column]
+        covered[row] = not lacking
+    return covered
+
+
+@kernel
+def moving_sums(values: Floats, length: int, scale: float) -> Floats:
+    """`scale` times each column's sums over `length` days, for every such span that holds at least one of its days."""
+    days, columns = values.shape
+    sums, total = np.empty((days + length - 1, columns)), np.zeros(columns)
+    for day in range(len(sums)):
+        if day < days:
+            for column in range(columns):
+                total[column] += values[day, column]
+        if day >= length:
+            for column in range(columns):
+                total[column] -= values[day - length, column]
+        for column in range(columns):
+            sums[day, column] = scale * total[column]
+    return sums
+
+
+@kernel
+def centred_moments(x: Floats, centred_y: Floats) -> tuple[Floats, Floats, Floats]:
+    """For each column of `x`: its mean, and the sums of its deviations squared and of those times `centred_y`."""
+    days, columns = x.shape
+    level, squares, products = np.zeros(columns), np.zeros(columns), np.zeros(columns)
+    for day in range(days):
+        for column in range(columns):
+            level[column] += x[day, column]
+    level /= days
+    for day in range(days):
+        for column in range(columns):
+            deviation = x[day, column] - level[column]
+            squares[column] += deviation * deviation
+            products[column] += deviation * centred_y[day]
+    return level, squares, products
+
+
+@kernel
+def subject_means(values: Floats, cells: Bools) -> Floats:
+    """The mean of `values` (days, subjects, columns) over each day's `cells` (days, subjects); NaN if it has none."""
+    days, subjects, columns = values.shape
+    means = np.zeros((days, columns))
+    for day in range(days):
+        count = 0
+        for subject in range(subjects):
+            if cells[day, subject]:
+                count += 1
+                for column in range(columns):
+                    means[day, column] += values[day, subject, column]
+        for column in range(columns):
+            means[day, column] /= count
+    return means
+
+
+@kernel
+def block_bootstrap_means(values: Floats, starts: Ints, block: int) -> Floats:
+    """Column means of circular block bootstrap samples, shape (columns, draws), from `starts` (draws, blocks).
+
+    A sample has as many days as `values`, so its last block may be cut short.
+    """
+    (days, columns), (draws, blocks) = values.shape, starts.shape
+    totals = np.zeros((days + block, columns))
+    for day in range(days + block - 1):
+        source = values[day % days]
+        for column in range(columns):
+            totals[day + 1, column] = totals[day, column] + source[column]
+    whole, last = totals[block:] - totals[:days], totals[days - (blocks - 1) * block :][:days] - totals[:days]
+    means, total = np.empty((columns, draws)), np.empty(columns)
+    for draw in range(draws):
+        for column in range(columns):
+            total[column] = last[starts[draw, blocks - 1], column]
+        for place in range(blocks - 1):
+            start = np.uint64(starts[draw, place])
+            for column in range(columns):
+                total[column] += whole[start, column]
+        for column in range(columns):
+            means[column, draw] = total[column] / days
+    return means
+
+
+@vectorized_kernel
+def root_mean_square_gaps(draws: Floats) -> Floats:
+    """Between each two rows of `draws` (models, draws)."""
+    models, count = draws.shape
+    gaps = np.zeros((models, models))
+    for one in range(models):
+        for other in range(one):
+            total = 0.0
+            for draw in range(count):
+                total += (draws[one, draw] - draws[other, draw]) ** 2
+            gaps[one, other] = gaps[other, one] = np.sqrt(total / count)
+    return gaps
+
+
+@kernel
+def range_test(means: Floats, draws: Floats, spread: Floats) -> Floats:
+    """The p-value at which each model leaves the confidence set, where `spread` scales each pair's difference."""
+    models, count = draws.shape
+    order, statistics = np.arange(models), np.empty(models)  # the models from `order[step]` on are still in the set
+    for step in range(models - 1):
+        worst, statistics[step] = step, -np.inf
+        for place in range(step, models):
+            for rival in order[step:]:
+                statistic = (means[order[place]] - means[rival]) / spread[order[place], rival]
+                if statistic > statistics[step]:
+                    worst, statistics[step] = place, statistic
+        for place in range(worst, step, -1):
+            order[place], order[place - 1] = order[place - 1], order[place]
+    # The order needs no bootstrap, so the draws' maxima are built up backwards, visiting each pair once.
+    largest, p_values = np.zeros(count), np.ones(models)
+    for step in range(models - 2, -1, -1):
+        own = draws[order[step]]
+        for rival in order[step + 1 :]:
+            other, scale = draws[rival], 1 / spread[order[step], rival]
+            for draw in range(count):
+                largest[draw] = max(largest[draw], abs(own[draw] - other[draw]) * scale)
+        p_values[order[step]] = np.count_nonzero(largest >= statistics[step]) / count
+    for step in range(1, models):
+        p_values[order[step]] = max(p_values[order[step]], p_values[order[step - 1]])
+    return p_values
