@@ -7,9 +7,10 @@ import dagster as dg
 from hfvol_dag.assets.checks import build_checks
 from hfvol_dag.assets.partitions import Partitions, run_days
 from hfvol_dag.assets.reporting import reported_errors, table_metadata
+from hfvol_dag.pipeline.commits import Summary
 from hfvol_dag.pipeline.graph import Asset, Partitioning
 from hfvol_dag.pipeline.project import Project
-from hfvol_dag.pipeline.update import Summary, refresh, update_asset
+from hfvol_dag.pipeline.update import refresh, update_asset
 
 PLANNED_TAG = "hfvol/planned"  # on runs that were started from the ledger, which has just read the sources
 JOBS: dict[Partitioning, str] = {"day": "measure", "month": "forecast", "none": "score"}

@@ -45,6 +45,16 @@ def simulated_project(folder, days, stocks=4, trades_per_day=300, window=60, **s
     return sessions
 
 
+def daily_project(folder, days, after="2024-01-01", **models):
+    """The quickest project with forecasts: three symbols' daily returns. With more `days`, the earlier ones stay."""
+    sessions = pd.DatetimeIndex(Calendar().days_after(np.datetime64(after), days), name="date")
+    returns = pd.DataFrame(np.random.default_rng(0).normal(0, 0.01, (days, 3)), sessions, list("ABC"))
+    source = {"kind": "daily_returns", "path": "returns.csv", "units": "decimal"}
+    configure(folder, sources=[source], models={"window": 40, "horizons": [1, 5]} | models)
+    returns.to_csv(folder / "returns.csv")
+    return folder
+
+
 def all_tables(folder):
     """Every table of results, and the ticks, in a fixed order of rows."""
     warehouse = Project(folder).warehouse

@@ -112,7 +112,7 @@ def test_a_plain_client_reads_the_ticks_of_a_moved_project(tmp_path, monkeypatch
 
 
 def test_a_commit_to_a_large_file_rewrites_no_stored_matrix(warehouse, monkeypatch):
-    monkeypatch.setattr("hfvol_dag.store.connection._LARGEST_COMPACTED_FILE", 0)
+    monkeypatch.setattr("hfvol_dag.store.connection._LARGEST_VACUUMED_FILE", 0)
     for _ in range(3):
         with warehouse.writing() as session:
             session.execute(

@@ -1,8 +1,7 @@
 """Brings assets up to date: compute outside any connection, then commit rows and ledger together."""
 
 import time
-from collections import Counter, defaultdict
-from dataclasses import dataclass, field
+from collections.abc import Iterator
 from datetime import date
 
 import numpy as np
@@ -11,29 +10,15 @@ import pyarrow as pa
 from hfvol_dag.arrays import Ints
 from hfvol_dag.columns import days_of
 from hfvol_dag.errors import InputError
+from hfvol_dag.pipeline.commits import Commits, Summary
 from hfvol_dag.pipeline.execution import Executor, executor
 from hfvol_dag.pipeline.graph import Asset, build_graph
 from hfvol_dag.pipeline.plan import Standing, assess, day_range, make_plan
 from hfvol_dag.pipeline.project import Project
 from hfvol_dag.pipeline.sources import refresh_sources
 from hfvol_dag.pipeline.state import State
-from hfvol_dag.pipeline.step import Tables
 from hfvol_dag.store import ledger
-
-# Results are gathered into one commit up to these limits, since opening the file costs more than a small insert.
-_COMMIT_BYTES = 64 << 20
-_COMMIT_SECONDS = 15.0
-
-
-@dataclass
-class Summary:
-    """What updating an asset did."""
-
-    computed: set[date] = field(default_factory=set)
-    rows: Counter[str] = field(default_factory=Counter)
-    failed: dict[date, str] = field(default_factory=dict)
-    waiting: dict[str, str] = field(default_factory=dict)  # by step
-    seconds: float = 0.0
+from hfvol_dag.store.compaction import compact_if_due
 
 
 def refresh(project: Project) -> None:
@@ -60,15 +45,22 @@ def update_asset(project: Project, asset: Asset, first: date | None = None, last
         started = time.perf_counter()
         state = State(project)
         start, stop = day_range(state.days, first, last)
+        commits = Commits(state, summary)
         for number, step in enumerate(asset.steps):
+            if commits.holds_any(step.reads):
+                commits.commit()
             standing = assess(step, state)
             if standing.waiting:
                 summary.waiting[step.name] = standing.waiting
             summary.failed |= {state.days[p].item(): error for p, error in standing.failed.items() if start <= p < stop}
             positions = np.flatnonzero(standing.stale[start:stop]) + start
-            _StepRun(state, standing, summary, number, len(asset.steps)).complete(run, positions)
+            for share in _compute(state, standing, positions, run, commits):
+                project.observer.progress(asset.name, int(1000 * (number + min(share, 0.99))), 1000 * len(asset.steps))
+        commits.commit()
         if "tick_files" in summary.rows:
             _reconcile_tick_files(project)
+        if summary.computed:
+            compact_if_due(project.warehouse)
         summary.seconds = time.perf_counter() - started
         project.observer.progress(asset.name, 1, 1)
     return summary
@@ -81,78 +73,31 @@ def update_project(project: Project) -> dict[str, Summary]:
     return {name: update_asset(project, plan.assets[name]) for name in plan.stale_days()}
 
 
-class _StepRun:
-    def __init__(self, state: State, standing: Standing, summary: Summary, number: int, steps: int):
-        self.state, self.step, self.wanted, self.summary = state, standing.step, standing.wanted, summary
-        self.number, self.steps = number, steps  # its place among the asset's steps, for the progress bar
-        self.positions: list[Ints] = []
-        self.tables: dict[str, list[pa.Table]] = defaultdict(list)
-        self.size, self.committed_at = 0, time.monotonic()
-
-    def complete(self, run: Executor, positions: Ints) -> None:
-        if not len(positions):
-            return
-        # Days that have lost their output are only emptied.
-        self._gather(positions[self.wanted[positions] == 0], [])
-        queue = [positions[self.wanted[positions] != 0]]
-        done = len(positions) - len(queue[0])
-        while queue:
-            self._report(done / len(positions))
-            if not len(todo := queue.pop()):
+def _compute(state: State, standing: Standing, positions: Ints, run: Executor, commits: Commits) -> Iterator[float]:
+    """Compute one step's days at `positions`, yielding the share that is done."""
+    # Days that have lost their output are only emptied.
+    commits.add(standing, positions[standing.wanted[positions] == 0], [])
+    queue = [positions[standing.wanted[positions] != 0]]
+    done = len(positions) - len(queue[0])
+    while queue:
+        if not len(todo := queue.pop()):
+            continue
+        yield done / len(positions)
+        for job, outcome in run(standing.step.jobs(state, todo)):
+            if not isinstance(outcome, InputError):
+                commits.add(standing, job.positions, outcome)
+                done += len(job.positions)
+                yield done / len(positions)
                 continue
-            for job, outcome in run(self.step.jobs(self.state, todo)):
-                if not isinstance(outcome, InputError):
-                    self._gather(job.positions, outcome)
-                    done += len(job.positions)
-                    self._report(done / len(positions))
-                    continue
-                asked = np.intersect1d(job.positions, todo)
-                spoiled = (
-                    asked
-                    if len(asked) == 1
-                    else asked[np.isin(self.state.days[asked], np.array(outcome.days, "datetime64[D]"))]
-                )
-                if len(spoiled):
-                    self._fail(spoiled, str(outcome))
-                    queue.append(np.setdiff1d(asked, spoiled))
-                else:
-                    queue += np.array_split(asked, 2)  # find the days that the bad input belongs to
-            self._commit()
-        self._commit()
-
-    def _report(self, share: float) -> None:
-        done = int(1000 * (self.number + min(share, 0.99)))
-        self.state.project.observer.progress(self.step.asset, done, 1000 * self.steps)
-
-    def _gather(self, positions: Ints, results: list[Tables]) -> None:
-        self.positions.append(positions)
-        for result in results:
-            for table, rows in result.items():
-                self.tables[table].append(rows)
-                self.size += rows.nbytes
-        if self.size > _COMMIT_BYTES or time.monotonic() - self.committed_at > _COMMIT_SECONDS:
-            self._commit()
-
-    def _commit(self) -> None:
-        positions = np.concatenate([np.empty(0, np.int64), *self.positions])
-        if len(positions):
-            step, days = self.step, self.state.days[positions]
-            with self.state.warehouse.writing() as session:
-                ledger.register(session, step.name, step.asset, step.scopes)
-                ledger.replace_days(session, step.name, step.scopes, days, self.wanted[positions], self.tables)
-            stored = self.state.stored(step.name).copy()
-            stored[positions] = self.wanted[positions]
-            self.state.assume(step.name, stored)
-            self.summary.computed.update(days.tolist())
-            self.summary.rows.update({table: sum(map(len, parts)) for table, parts in self.tables.items()})
-        self.positions, self.tables = [], defaultdict(list)
-        self.size, self.committed_at = 0, time.monotonic()
-
-    def _fail(self, positions: Ints, error: str) -> None:
-        days, stored = self.state.days[positions], self.state.stored(self.step.name)[positions]
-        with self.state.warehouse.writing() as session:
-            ledger.record_failure(session, self.step.name, days, stored, self.wanted[positions], error)
-        self.summary.failed |= dict.fromkeys(days.tolist(), error)
+            asked = np.intersect1d(job.positions, todo)
+            named = np.isin(state.days[asked], np.array(outcome.days, "datetime64[D]"))
+            if len(spoiled := asked if len(asked) == 1 else asked[named]):
+                commits.fail(standing, spoiled, str(outcome))
+                queue.append(np.setdiff1d(asked, spoiled))
+            else:
+                queue += np.array_split(asked, 2)  # find the days that the bad input belongs to
+        if queue:
+            commits.commit()  # the next attempt builds on what is stored
 
 
 def _record_days(state: State) -> None:

@@ -20,8 +20,8 @@ _OLDEST_CLIENT = "v1.2.0"
 # hfvol's own statements stream, so a larger cache would only add to a run's peak memory. More spills to disk.
 _MEMORY_LIMIT = "1GB"
 # At each checkpoint DuckDB merges small row groups up to 122,880 rows, whatever their size. With a matrix in each
-# row, that rewrites a whole table in memory after every commit. So only small files are compacted.
-_LARGEST_COMPACTED_FILE = 128 << 20
+# row, that rewrites a whole table in memory after every commit. So larger files are left to compaction.py.
+_LARGEST_VACUUMED_FILE = 128 << 20
 _QUIET_SECONDS = 2.0  # waits this short are routine
 # One process may not open a file for reading and for writing at once, so its threads take turns.
 _turn = threading.RLock()
@@ -42,7 +42,7 @@ def connect(
         try:
             _attach(engine, path, read_only, wait_seconds, notify)
             if not read_only:
-                engine.execute(f"SET max_vacuum_tasks = {100 if path.stat().st_size < _LARGEST_COMPACTED_FILE else 0}")
+                engine.execute(f"SET max_vacuum_tasks = {100 if is_vacuumed(path) else 0}")
             yield engine
             if not for_user:
                 engine.execute("USE memory; DETACH hfvol")
@@ -54,6 +54,11 @@ def connect(
         finally:
             if _idle_engine.get(path) is not engine:
                 engine.close()  # which also rolls back
+
+
+def is_vacuumed(path: Path) -> bool:
+    """Whether DuckDB may merge the file's row groups."""
+    return path.stat().st_size < _LARGEST_VACUUMED_FILE
 
 
 def _start_engine(path: Path, for_user: bool) -> Connection:

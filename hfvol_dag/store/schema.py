@@ -43,6 +43,11 @@ def migrations() -> dict[int, str]:
     return {int(name.split("_")[0]): text for name, text in sql_files("migrations").items()}
 
 
+def own_tables() -> list[str]:
+    """Those that the migrations create, as opposed to a user's."""
+    return _created("\n".join(migrations().values()))
+
+
 def read_meta(connection: Connection) -> dict[str, str]:
     found = connection.execute(
         "SELECT 1 FROM duckdb_tables() WHERE schema_name = 'main' AND table_name = 'hfvol_meta'"
@@ -75,7 +80,7 @@ def upgrade(connection: Connection, path: Path) -> None:
             connection.execute(text)
     views = _views(path)
     connection.execute(views)
-    _comment_common_columns(connection, _created("\n".join(steps.values()) + views))
+    _comment_common_columns(connection, [*own_tables(), *_created(views)])
     set_meta(connection, format_version=str(max(steps)), views=" ".join(_created(views)), views_digest=_digest(views))
 
 

@@ -11,7 +11,7 @@ from hfvol_dag.pipeline import execution
 from hfvol_dag.pipeline.project import Observer, Project
 from hfvol_dag.pipeline.update import update_project
 from tests.processes import background, environment, wait_for
-from tests.projects import all_tables, assert_same_tables, simulated_project, update
+from tests.projects import all_tables, assert_same_tables, daily_project, update
 
 WAITING_RUN = """
 import time
@@ -40,7 +40,7 @@ class Workers(Observer):
 
 def test_the_tables_equal_those_from_threads_also_after_a_worker_was_killed(tmp_path, monkeypatch):
     for name in ("threads", "processes"):
-        simulated_project(tmp_path / name, 190, 2, 50, window=45, models={"include": ["garch", "har"]})
+        daily_project(tmp_path / name, 300, include=["garch"])
     monkeypatch.setenv("HFVOL_THREADS", "2")
     monkeypatch.setattr(execution, "_PROCESS_START_SECONDS", float("inf"))
     update(tmp_path / "threads")
