@@ -3,7 +3,7 @@
     python -m benchmarks.scale bars FOLDER [--stocks 500] [--days 1000] [--window 750] [--refit-months 1]
     python -m benchmarks.scale trades FOLDER [--stocks 500] [--days 20] [--trades 10000000]
 
-Each runs on all days but the last, then adds that one, then runs with nothing to do.
+Each runs on all days but the last five (`--nights`), then adds those one by one, then runs with nothing to do.
 """
 
 import argparse
@@ -29,7 +29,7 @@ from hfvol_dag.calendar import Calendar
 from hfvol_dag.columns import decode
 from hfvol_dag.simulate.market import FACTORS, FUNDS, Market
 
-LAST_DAY = np.datetime64("2025-10-14")  # in mid-month, so that adding it brings no refit
+LAST_DAY = np.datetime64("2025-10-14")  # in mid-month, so that the nights up to it bring no refit
 
 
 def write_bars(folder: Path, stocks: int, days: Days) -> None:
@@ -77,7 +77,7 @@ def measure(label: str, command: str, folder: Path) -> float:
     return seconds
 
 
-def measure_by_asset(label: str, folder: Path) -> None:
+def measure_by_asset(label: str, folder: Path) -> float:
     """Each asset's own time is in its Dagster metadata. The rest is start-up, planning, checks and Dagster."""
     from hfvol_dag.assets.history import open_instance
 
@@ -93,6 +93,7 @@ def measure_by_asset(label: str, folder: Path) -> None:
     in_runs = sum(record.end_time - record.start_time for record in runs)
     parts = [*own.most_common(), ("Dagster and checks", in_runs - own.total()), ("outside runs", total - in_runs)]
     print("  " + ", ".join(f"{name} {seconds:.1f}" for name, seconds in parts), flush=True)
+    return total
 
 
 def main() -> None:
@@ -101,6 +102,7 @@ def main() -> None:
     parser.add_argument("folder", type=Path, help="a folder that does not exist yet")
     for name, default in (("stocks", 500), ("days", None), ("window", 750), ("refit-months", 1), ("trades", 10**7)):
         parser.add_argument(f"--{name}", type=int, default=default)
+    parser.add_argument("--nights", type=int, default=5, help="more than nine reach back to a refit")
     options = parser.parse_args()
     folder, count = options.folder.resolve(), options.days or (1000 if options.kind == "bars" else 20)
     days = Calendar().days(LAST_DAY - 2 * count - 10, LAST_DAY)[-count:]
@@ -121,12 +123,16 @@ def main() -> None:
     }
     (folder / "hfvol.toml").write_text(tomlkit.dumps(settings))
 
-    last = next((folder / "raw").glob(f"{days[-1]}.*"))
-    aside = last.rename(folder / last.name)
+    held_back = [next((folder / "raw").glob(f"{day}.*")) for day in days[-options.nights :]]
+    for path in held_back:
+        path.rename(folder / path.name)
     measure("reading the files", "status", folder)
-    measure_by_asset(f"{count - 1} days", folder)
-    aside.rename(last)
-    measure_by_asset("one more day", folder)
+    measure_by_asset(f"{count - len(held_back)} days", folder)
+    nights = []
+    for path in held_back:
+        (folder / path.name).rename(path)
+        nights.append(measure_by_asset(f"adding {path.stem}", folder))
+    print(f"one more day: {np.mean(nights):.1f} s on average, {max(nights):.1f} s at most")
     measure("nothing to do", "run", folder)
     print(f"warehouse: {(folder / 'hfvol.duckdb').stat().st_size / 2**30:.2f} GB")
 

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 import statsmodels.api as sm
 from arch.bootstrap import MCS
@@ -8,6 +9,7 @@ from hfvol_dag.evaluate.losses import qlike
 from hfvol_dag.evaluate.regression import least_squares, newey_west_lags
 from hfvol_dag.evaluate.significance import diebold_mariano, mincer_zarnowitz, model_confidence_set
 from hfvol_dag.evaluate.variance import forward_mean, score_variance
+from tests.projects import daily_project, query, update
 
 
 def hac(y, x, horizon):
@@ -92,3 +94,20 @@ def test_models_are_scored_on_the_same_days_and_the_true_one_wins():
     assert (scores.value[POOLED, "true", "rank"], scores.value[POOLED, "high", "in_mcs"]) == (1, 0)
     daily = tables["daily_losses"].to_pandas().groupby("model").value.mean()
     assert daily["high"] == pytest.approx(scores.value[POOLED, "high", "qlike"])
+
+
+def test_the_stored_scores_equal_those_from_sql_also_across_1970(tmp_path):
+    update(daily_project(tmp_path, 120, after="1969-09-01", include=["ewma", "garch"], refit_months=12))
+    expected = query(
+        tmp_path,
+        """SELECT subject, model, horizon, avg(outcome / forecast - ln(outcome / forecast) - 1) AS value,
+                  count(*)::INTEGER AS observations
+           FROM variance_forecast_outcomes WHERE outcome IS NOT NULL GROUP BY ALL ORDER BY ALL""",
+    )
+    stored = query(
+        tmp_path,
+        """SELECT subject, model, horizon, value, observations FROM scorecards
+           WHERE metric = 'qlike' AND subject <> '(pooled)' ORDER BY ALL""",
+    )
+    assert len(stored) == 12
+    pd.testing.assert_frame_equal(stored, expected)

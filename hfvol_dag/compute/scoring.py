@@ -7,6 +7,24 @@ from hfvol_dag.compute.jit import kernel, vectorized_kernel
 
 
 @kernel
+def place_forecasts(
+    target: Floats,
+    horizon_places: Ints,
+    origin_places: Ints,
+    horizon: np.ndarray,
+    origin: np.ndarray,
+    subject: np.ndarray,
+    value: Floats,
+) -> None:
+    """Put each row's `value` into `target` (horizons, origins, subjects), unless its horizon or origin has no place."""
+    for row in range(len(value)):
+        if 0 <= horizon[row] < len(horizon_places) and 0 <= origin[row] < len(origin_places):
+            across, down = horizon_places[horizon[row]], origin_places[origin[row]]
+            if across >= 0 and down >= 0:
+                target[across, down, subject[row]] = value[row]
+
+
+@kernel
 def column_counts(known: Bools) -> Ints:
     counts = np.zeros(known.shape[1], np.int64)
     for row in range(len(known)):
@@ -144,3 +162,20 @@ def range_test(means: Floats, draws: Floats, spread: Floats) -> Floats:
     for step in range(1, models):
         p_values[order[step]] = max(p_values[order[step]], p_values[order[step - 1]])
     return p_values
+
+
+@kernel
+def positive_ranks(words: np.ndarray) -> tuple[int, int, float]:
+    """How many numbers are not zero, how many are positive, and the sum of the ranks of those by size.
+
+    Each of the sorted `words` is a number's size, followed by a bit that is 1 if it is negative. Ties share their rank.
+    """
+    one = np.uint64(1)
+    zeros = start = int(np.searchsorted(words, np.uint64(2)))
+    positive, tied, total = 0, 0, 0.0
+    for place in range(zeros, len(words)):
+        tied += words[place] & one == 0
+        if place + 1 == len(words) or words[place + 1] >> one != words[place] >> one:
+            total += tied * ((start + place) / 2 + 1 - zeros)
+            positive, tied, start = positive + tied, 0, place + 1
+    return len(words) - zeros, positive, total

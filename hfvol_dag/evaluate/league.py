@@ -1,7 +1,8 @@
 """Comparing models on equal terms: the same days, the same subjects, the same outcome. Every task scores here."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -16,17 +17,6 @@ MCS_LEVEL = 0.10
 # With fewer days, or fewer non-overlapping horizons, the tests reject far too often; they are then left out.
 FEWEST_DAYS_TO_TEST = 20
 FEWEST_SPANS_TO_TEST = 10
-
-_SCORE_COLUMNS = pa.schema(
-    {
-        "subject": pa.string(),
-        "model": pa.string(),
-        "horizon": pa.int32(),
-        "metric": pa.string(),
-        "value": pa.float64(),
-        "observations": pa.int32(),
-    }
-)
 
 
 def can_test(days: int, horizon: int) -> bool:
@@ -69,21 +59,29 @@ def rank_models(losses: Floats, horizon: int) -> dict[str, Floats]:
     return metrics
 
 
+class _Block(NamedTuple):
+    """One subject's scores at one horizon."""
+
+    subject: str
+    horizon: int
+    days: int
+    models: tuple[str, ...]
+    metrics: tuple[str, ...]
+    values: Floats  # (metrics, models)
+
+
 @dataclass
 class Scorecard:
     """Collects one task's rows of `scorecards` and `daily_losses`."""
 
-    _scores: list[tuple[str, str, int, str, float, int]] = field(default_factory=list)
+    _scores: list[_Block] = field(default_factory=list)
     _losses: list[pa.Table] = field(default_factory=list)
 
     def add(self, subject: str, horizon: int, models: Sequence[str], metrics: Mapping[str, Floats], days: int) -> None:
         """Metrics with an entry for each of `models`. One that is not finite gets no row."""
-        self._scores += [
-            (subject, model, int(horizon), metric, value, int(days))
-            for metric, values in metrics.items()
-            for model, value in zip(models, np.asarray(values, dtype=float).tolist(), strict=True)
-            if abs(value) < np.inf
-        ]
+        values = np.array(list(metrics.values()), dtype=float).reshape(len(metrics), len(models))
+        if values.size:
+            self._scores.append(_Block(subject, int(horizon), int(days), tuple(models), tuple(metrics), values))
 
     def add_ranking(
         self, subject: str, horizon: int, models: Sequence[str], origins: Days, loss_name: str, losses: Floats
@@ -98,6 +96,13 @@ class Scorecard:
             constants = {"horizon": pa.repeat(int(horizon), len(day)), "metric": pa.repeat(loss_name, len(day))}
             self._losses.append(pa.table(columns | constants))
 
+    @classmethod
+    def joined(cls, cards: Iterable["Scorecard"]) -> "Scorecard":
+        whole = cls()
+        for card in cards:
+            whole.extend(card)
+        return whole
+
     def extend(self, other: "Scorecard") -> None:
         self._scores += other._scores
         self._losses += other._losses
@@ -105,5 +110,16 @@ class Scorecard:
     def tables(self) -> dict[str, pa.Table]:
         if not self._scores:
             return {}
-        scores = pa.Table.from_arrays(list(map(list, zip(*self._scores, strict=True))), schema=_SCORE_COLUMNS)
+        blocks = self._scores
+        values, sizes = np.concatenate([b.values.ravel() for b in blocks]), [b.values.size for b in blocks]
+        block = np.repeat(np.arange(len(blocks)), sizes)
+        columns = {
+            "subject": pa.array([b.subject for b in blocks], pa.string()).take(block),
+            "model": pa.array([model for b in blocks for model in b.models * len(b.metrics)], pa.string()),
+            "horizon": np.array([b.horizon for b in blocks], np.int32)[block],
+            "metric": pa.array([metric for b in blocks for metric in b.metrics for _ in b.models], pa.string()),
+            "value": values,
+            "observations": np.array([b.days for b in blocks], np.int32)[block],
+        }
+        scores = pa.table(columns).filter(np.isfinite(values))
         return {"scorecards": scores} | ({"daily_losses": pa.concat_tables(self._losses)} if self._losses else {})

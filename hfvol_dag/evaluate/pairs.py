@@ -58,10 +58,10 @@ def score_losses(
 
     if not cells.any():
         return card
-    stacked = np.stack([values[..., entrants] for values in losses.values()], axis=2)
     for position in np.flatnonzero(cells.any(axis=0)).tolist():
-        add(subjects[position], stacked[cells[:, position], position])
-    pooled = pooled_by_day(stacked, cells)
+        own = np.stack([values[:, position] for values in losses.values()], axis=1)
+        add(subjects[position], own[cells[:, position]].compress(entrants, axis=-1))
+    pooled = np.stack([pooled_by_day(values, cells)[:, entrants] for values in losses.values()], axis=1)
     card.add_ranking(POOLED, horizon, names, origins[cells.any(axis=1)], ranking, pooled[:, 0])
     add(POOLED, pooled)
     card.add(POOLED, horizon, names, {"subject_days": np.full(len(names), cells.sum())}, len(pooled))

@@ -1,9 +1,10 @@
 """What better betas are worth: tests on pricing errors, and mean-variance portfolios (Bollerslev and Zhang 2003)."""
 
 import numpy as np
-import pandas as pd
 
 from hfvol_dag.arrays import Floats
+from hfvol_dag.columns import writable
+from hfvol_dag.compute.scoring import positive_ranks
 from hfvol_dag.measures.loadings import rolling_loadings
 from hfvol_dag.models.covariance_forecast import Covariance, FactorCovariance
 from hfvol_dag.models.factor_regression import fewest_days
@@ -15,16 +16,18 @@ def paired_tests(differences: Floats) -> dict[str, float]:
 
     Each is standard normal if the differences are independent and centred on zero. The two rank tests skip zeros.
     """
-    signed = differences[differences != 0]
-    count = len(signed)
+    # Shifting the sign to the last bit gives words that sort by size, and sorting is far quicker than ranking.
+    bits = writable(differences).view(np.uint64)
+    words = bits << np.uint64(1) | bits >> np.uint64(63)
+    words.sort()
+    count, positive, rank_sum = positive_ranks(words)
     if count < 2 or np.ptp(differences) == 0:
         return dict.fromkeys(("t", "sign", "signed_rank"), np.nan)
-    ranks = pd.Series(np.abs(signed)).rank().to_numpy()
     rank_variance = count * (count + 1) * (2 * count + 1) / 24
     return {
         "t": float(differences.mean() / differences.std(ddof=1) * np.sqrt(len(differences))),
-        "sign": float(((signed > 0).sum() - count / 2) / np.sqrt(count / 4)),
-        "signed_rank": float((ranks[signed > 0].sum() - count * (count + 1) / 4) / np.sqrt(rank_variance)),
+        "sign": (positive - count / 2) / (count / 4) ** 0.5,
+        "signed_rank": (rank_sum - count * (count + 1) / 4) / rank_variance**0.5,
     }
 
 

@@ -48,10 +48,7 @@ def score_variance(
         own = np.ascontiguousarray(forecasts[:, position])
         return _score_subject(subjects[position], own, outcomes[:, position], origins, models, horizon)
 
-    card = Scorecard()
-    for part in threaded_map(score, [None, *range(len(subjects))]):
-        card.extend(part)
-    return card
+    return Scorecard.joined(threaded_map(score, [None, *range(len(subjects))]))
 
 
 def _score_subject(

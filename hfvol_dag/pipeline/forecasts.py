@@ -4,10 +4,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-import pyarrow as pa
 
-from hfvol_dag.arrays import Floats
-from hfvol_dag.columns import days_of, encode, floats
+from hfvol_dag.arrays import Floats, Ints
+from hfvol_dag.columns import floats
+from hfvol_dag.compute.scoring import place_forecasts
+from hfvol_dag.pipeline.model_step import entrants, step_name
 from hfvol_dag.pipeline.state import State
 
 
@@ -15,42 +16,45 @@ from hfvol_dag.pipeline.state import State
 class StoredForecasts:
     horizon: int
     first: int  # position among the project's days of the first origin; the origins run to the last day
-    subjects: tuple[str, ...]
     models: tuple[str, ...]
     values: Floats  # (origins, subjects, models), NaN where there is none
 
 
-def read_forecasts(state: State, task: str, horizons: Sequence[int]) -> list[StoredForecasts]:
-    """One task's rows of `forecasts`, for each of `horizons`; an empty list if there are none."""
-    stored = read_forecast_columns(state, "(FROM forecasts WHERE detail IS NULL)", ("value",), task, horizons)
+def read_forecasts(state: State, task: str, subjects: Sequence[str], horizons: Sequence[int]) -> list[StoredForecasts]:
+    """One task's rows of `forecasts`, for each of `horizons`; an empty list if no model has run."""
+    table = "(FROM forecasts WHERE detail IS NULL)"
+    stored = read_forecast_columns(state, table, ("value",), task, subjects, horizons)
     return [replace(own, values=own.values[0]) for own in stored]
 
 
 def read_forecast_columns(
-    state: State, table: str, columns: Sequence[str], task: str, horizons: Sequence[int]
+    state: State, table: str, columns: Sequence[str], task: str, subjects: Sequence[str], horizons: Sequence[int]
 ) -> list[StoredForecasts]:
     """The same from any table or subquery of forecasts. `columns` make a further, first axis."""
-    where = f"WHERE task = $task AND horizon IN ({', '.join(str(int(horizon)) for horizon in horizons)})"
+    ran = {model.name: np.flatnonzero(state.stored(step_name(model))) for model in entrants(state.settings, task)}
+    if not (models := tuple(sorted(name for name in ran if len(ran[name])))) or not subjects:
+        return []
+    first = min(int(ran[model][0]) for model in models)
+    origins = state.days[first:]
+    values = np.full((len(columns), len(horizons), len(origins), len(subjects), len(models)), np.nan)
+    # A model at a time, and with positions for names, so that the rows take less memory than their array.
+    query = f"""SELECT horizon, (origin - $first)::INTEGER, place, {", ".join(columns)} FROM {table}
+                JOIN (SELECT unnest($subjects) AS subject, unnest(range(len($subjects)))::INTEGER AS place)
+                USING (subject) WHERE task = $task AND model = $model"""
+    key = {"task": task, "subjects": list(subjects), "first": origins[0].item()}
+    places = _places(np.array(horizons)), _places((origins - origins[0]).astype(np.int64))
     with state.warehouse.reading() as session:
-        query = f"SELECT subject, model, min(origin) AS origin FROM {table} {where} GROUP BY ALL"
-        if not len(series := session.read(query, {"task": task})):
-            return []
-        subjects, models = encode(series["subject"])[0], encode(series["model"])[0]
-        first = int(np.searchsorted(state.days, days_of(series["origin"]).min()))
-        values = np.full((len(columns), len(horizons), len(state.days) - first, len(subjects), len(models)), np.nan)
-        # Tables from a date or a horizon to its place are much quicker than a search for each of millions of rows.
-        dates = np.arange(state.days[first], state.days[-1] + 1)
-        day_places = np.searchsorted(state.days[first:], dates) * len(subjects)
-        horizon_places = np.zeros(max(horizons) + 1, np.int64)
-        horizon_places[list(horizons)] = np.arange(len(horizons)) * values[0, 0, ..., 0].size
-        # A model at a time, and positions instead of names, so that the rows take less memory than their array.
-        query = f"""SELECT origin, horizon, place, {", ".join(columns)} FROM {table}
-                    JOIN (SELECT unnest($subjects) AS subject, unnest(range(len($subjects))) AS place) USING (subject)
-                    {where} AND model = $model"""
         for position, model in enumerate(models):
-            rows = session.read(query, {"task": task, "subjects": subjects, "model": model})
-            places = day_places[rows["origin"].cast(pa.int32()).to_numpy() - dates[0].astype(np.int64)]
-            places += horizon_places.take(rows["horizon"].to_numpy()) + rows["place"].to_numpy()
-            for own, column in zip(values, columns, strict=True):
-                own.reshape(-1, len(models))[:, position][places] = floats(rows[column])
-    return [StoredForecasts(horizon, first, subjects, models, values[:, h]) for h, horizon in enumerate(horizons)]
+            rows = session.read(query, key | {"model": model})
+            for batch in rows.to_batches():
+                horizon, origin, subject = (numbers.to_numpy() for numbers in batch.columns[:3])
+                for own, column in zip(values, columns, strict=True):
+                    place_forecasts(own[..., position], *places, horizon, origin, subject, floats(batch[column]))
+    return [StoredForecasts(horizon, first, models, values[:, place]) for place, horizon in enumerate(horizons)]
+
+
+def _places(keys: Ints) -> Ints:
+    """The position among `keys` of each number up to the largest; -1 for the others."""
+    places = np.full(keys.max() + 1, -1)
+    places[keys] = np.arange(len(keys))
+    return places

@@ -130,6 +130,10 @@ def step_name(model: Model) -> str:
     return f"{model.tasks[0]}/{model.name}"
 
 
+def entrants(settings: Settings, task: str) -> list[Model]:
+    """The included models that enter `task`."""
+    return [model for members in included_models(settings).values() for model in members if task in model.tasks]
+
+
 def model_steps(settings: Settings, task: str) -> list[str]:
-    """The steps of the included models that enter `task`."""
-    return [step_name(m) for members in included_models(settings).values() for m in members if task in m.tasks]
+    return [step_name(model) for model in entrants(settings, task)]

@@ -43,16 +43,15 @@ class State:
         self._hours = project.calendar.hours(self.days[0], self.days[-1]) if len(self.days) else np.empty((0, 4), int)
         self.fields: dict[str, tuple[int, int, Field]] = {}  # model inputs already loaded, with their range
 
-        self._stored: dict[str, Fingerprints] = {}
-        self.strays: dict[str, Days] = {}  # ledger entries on days that the project no longer has
         steps, codes = encode(ledger["step"])
-        ledger_days, values = days_of(ledger["day"]), ledger["fingerprint"].to_numpy()
+        ledger_days = days_of(ledger["day"])
         positions, inside = self.locate(ledger_days)
-        for code, step in enumerate(steps):
-            own = codes == code
-            self._stored[step] = self.nothing()
-            self._stored[step][positions[own & inside]] = values[own & inside]
-            self.strays[step] = ledger_days[own & ~inside]
+        stored = np.zeros((len(steps), len(self.days)), dtype=np.uint64)
+        stored[codes[inside], positions[inside]] = ledger["fingerprint"].to_numpy()[inside]
+        self._stored: dict[str, Fingerprints] = dict(zip(steps, stored, strict=True))
+        # Ledger entries on days that the project no longer has.
+        outside, owners = ledger_days[~inside], codes[~inside]
+        self.strays: dict[str, Days] = {step: outside[owners == code] for code, step in enumerate(steps)}
         self.failures: dict[str, dict[int, Failure]] = defaultdict(dict)
         for row, position, known in zip(failures.to_pylist(), *self.locate(days_of(failures["day"])), strict=True):
             if known:

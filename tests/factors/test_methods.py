@@ -147,6 +147,16 @@ def test_paired_tests_match_scipy(rng):
     assert statistics["sign"] == pytest.approx(np.sign(differences).sum() / np.sqrt(300))
 
 
+def test_signed_ranks_share_ties_and_skip_zeros(rng):
+    differences = np.append(np.round(rng.normal(0.2, 1, 300), 1), [0.0, -0.0])
+    signed = differences[differences != 0]
+    count, ranks = len(signed), stats.rankdata(np.abs(signed))
+    expected = (ranks[signed > 0].sum() - ranks.sum() / 2) / np.sqrt(count * (count + 1) * (2 * count + 1) / 24)
+    assert paired_tests(differences)["signed_rank"] == pytest.approx(expected)
+    assert paired_tests(differences)["sign"] == pytest.approx(np.sign(signed).sum() / np.sqrt(count))
+    assert np.isnan(paired_tests(np.zeros(9))["sign"])
+
+
 def test_mean_variance_weights_match_a_general_optimiser(rng):
     covariance, expected = factor_form(0), rng.normal(size=9)
     weights, infeasible = mean_variance_weights(covariance, expected, np.array([4e-4, 1e-9]))

@@ -8,6 +8,7 @@ import pyarrow.compute as pc
 
 from hfvol_dag.arrays import Bools, Days, Floats
 from hfvol_dag.columns import days_of, encode, floats, unpack
+from hfvol_dag.compute.jit import threaded_map
 from hfvol_dag.config import Settings
 from hfvol_dag.evaluate.league import POOLED, Scorecard, common_sample, pooled_by_day
 from hfvol_dag.evaluate.pricing import paired_tests, switching_fee
@@ -90,8 +91,8 @@ class _Scores:
             if len(values):
                 periods = int(used.any(axis=1).sum())
                 self.card.add(pooled, _ONE_PERIOD, models, {name + NOT_TRADABLE: values.mean(axis=0)}, periods)
-                for own, rival in combinations(range(len(models)), 2):
-                    for test, value in paired_tests(better * (values[:, own] - values[:, rival])).items():
+                for (own, rival), tests in _all_paired_tests(better * values).items():
+                    for test, value in tests.items():
                         metric = f"{name}_{test}{NOT_TRADABLE}"
                         self._compare(pooled, models[own], models[rival], metric, value, periods)
                         self._compare(pooled, models[rival], models[own], metric, -value, periods)
@@ -120,6 +121,13 @@ class _Scores:
         if np.isfinite(value):
             row = {"subject": subject, "horizon": _ONE_PERIOD, "model": model, "rival": rival, "metric": metric}
             self.comparisons.add("model_comparisons", **row, value=value, observations=periods)
+
+
+def _all_paired_tests(scores: Floats) -> dict[tuple[int, int], dict[str, float]]:
+    """For each two columns of `scores` (cells, models)."""
+    columns = np.ascontiguousarray(scores.T)
+    pairs = list(combinations(range(len(columns)), 2))
+    return dict(zip(pairs, threaded_map(lambda p: paired_tests(columns[p[0]] - columns[p[1]]), pairs), strict=True))
 
 
 def _periods_a_year(settings: Settings) -> int:

@@ -15,12 +15,12 @@ def _leagues(settings: Settings) -> list[League]:
     target = measure_input(settings.models.measure)
 
     def score(state: State) -> Tables:
-        outcomes = target.load(state, state.days)
-        nowcast = state.warehouse.read("SELECT DISTINCT subject FROM nowcasts")["subject"].to_pylist()
-        tables = {"variance_outcomes": field_rows(state.days, Field(outcomes.of(nowcast), tuple(nowcast)), "subject")}
-        for stored in read_forecasts(state, "nowcast", [0]):
-            realized, days = outcomes.of(stored.subjects)[stored.first :], state.days[stored.first :]
-            tables |= score_variance(stored.values, realized, days, stored.subjects, stored.models, 0).tables()
+        subjects = tuple(state.warehouse.read("SELECT DISTINCT subject FROM nowcasts ORDER BY ALL")[0].to_pylist())
+        outcomes = target.load(state, state.days).of(subjects)
+        tables = {"variance_outcomes": field_rows(state.days, Field(outcomes, subjects), "subject")}
+        for stored in read_forecasts(state, "nowcast", subjects, [0]):
+            realized, days = outcomes[stored.first :], state.days[stored.first :]
+            tables |= score_variance(stored.values, realized, days, subjects, stored.models, 0).tables()
         return tables
 
     return [League("nowcast", score, target.reads, ["variance_outcomes"])]

@@ -3,13 +3,14 @@
 import numpy as np
 
 from hfvol_dag.arrays import Floats
+from hfvol_dag.compute.jit import threaded_map
 from hfvol_dag.config import Settings
 from hfvol_dag.evaluate.league import Scorecard
 from hfvol_dag.evaluate.pairs import qlik_parts, score_losses, shortfall_losses
 from hfvol_dag.evaluate.variance import forward_mean
 from hfvol_dag.models.conditional.shortfall import SHORTFALL_HORIZONS
 from hfvol_dag.models.panel import Field
-from hfvol_dag.pipeline.forecasts import read_forecast_columns, read_forecasts
+from hfvol_dag.pipeline.forecasts import StoredForecasts, read_forecast_columns, read_forecasts
 from hfvol_dag.pipeline.inputs.daily import RETURNS
 from hfvol_dag.pipeline.inputs.factors import FACTORS_STEP, daily_factors
 from hfvol_dag.pipeline.league_step import League
@@ -24,23 +25,27 @@ def _returns(state: State) -> tuple[Floats, Field]:
 
 
 def _score_pairs(state: State) -> Tables:
-    card, (market, returns) = Scorecard(), _returns(state)
-    for stored in read_forecast_columns(state, "pair_forecasts", _ENTRIES, "pair", state.settings.models.horizons):
-        factor, own = market[stored.first :, None], returns.of(stored.subjects)[stored.first :]
+    market, returns = _returns(state)
+
+    def score(stored: StoredForecasts) -> Scorecard:
+        factor, own = market[stored.first :, None], returns.values[stored.first :]
         proxy = [forward_mean(product, stored.horizon)[..., None] for product in (factor**2, factor * own, own**2)]
         losses = qlik_parts(list(stored.values), proxy)
-        card.extend(score_losses(losses, state.days[stored.first :], stored.subjects, stored.models, stored.horizon))
-    return card.tables()
+        return score_losses(losses, state.days[stored.first :], returns.labels, stored.models, stored.horizon)
+
+    horizons = state.settings.models.horizons
+    forecasts = read_forecast_columns(state, "pair_forecasts", _ENTRIES, "pair", returns.labels, horizons)
+    return Scorecard.joined(threaded_map(score, forecasts)).tables()
 
 
 def _score_shortfall(state: State) -> Tables:
     card, (market, returns) = Scorecard(), _returns(state)
     thresholds = dict(zip(SHORTFALL_HORIZONS, state.settings.heavy.stress, strict=True))
-    for stored in read_forecasts(state, "mes", SHORTFALL_HORIZONS):
-        daily, horizon = (returns.of(stored.subjects), market), stored.horizon
+    for stored in read_forecasts(state, "mes", returns.labels, SHORTFALL_HORIZONS):
+        daily, horizon = (returns.values, market), stored.horizon
         own, factor = (np.expm1(horizon * forward_mean(series[stored.first :], horizon)) for series in daily)
         losses = shortfall_losses(stored.values, own, factor, thresholds[horizon])
-        card.extend(score_losses(losses, state.days[stored.first :], stored.subjects, stored.models, horizon))
+        card.extend(score_losses(losses, state.days[stored.first :], returns.labels, stored.models, horizon))
     return card.tables()
 
 

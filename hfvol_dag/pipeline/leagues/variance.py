@@ -25,10 +25,10 @@ def symbol_outcomes(state: State) -> Field:
 
 def _score(state: State, task: str, outcomes: Field) -> Tables:
     card = Scorecard()
-    for stored in read_forecasts(state, task, state.settings.models.horizons):
-        realized = forward_mean(outcomes.of(stored.subjects)[stored.first :], stored.horizon)
+    for stored in read_forecasts(state, task, outcomes.labels, state.settings.models.horizons):
+        realized = forward_mean(outcomes.values[stored.first :], stored.horizon)
         origins = state.days[stored.first :]
-        card.extend(score_variance(stored.values, realized, origins, stored.subjects, stored.models, stored.horizon))
+        card.extend(score_variance(stored.values, realized, origins, outcomes.labels, stored.models, stored.horizon))
     return card.tables() | {"variance_outcomes": field_rows(state.days, outcomes, "subject")}
 
 
