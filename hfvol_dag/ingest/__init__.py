@@ -3,6 +3,7 @@
     files      finds files and unpacks them            layouts   what a header means (layouts.toml)
     text       delimited text, in chunks               reading   one table's cells, by role
     tables     text, Parquet and workbooks alike       kinds/    cells to streams, one module a kind
+    plain_text the short cut for plain chunks
     values     numbers       dates, clock   times      overlaps  rows that several files share
 
 A run with nothing to do only lists files, so the reader is imported on first use.

@@ -1,7 +1,7 @@
 """Delimited text, a chunk at a time, with each row's true line.
 
-Arrow parses a chunk straight into types. If a cell does not fit, the chunk is parsed again as text; if its rows
-are uneven or it is not UTF-8, Python's csv module takes it. So only untidy chunks pay for being untidy.
+A chunk is parsed straight into types, by plain_text.py or Arrow. If a cell does not fit, it is parsed again as
+text; if its rows are uneven or it is not UTF-8, Python's csv module takes it. So only untidy chunks pay for that.
 """
 
 import codecs
@@ -19,10 +19,10 @@ import pyarrow.csv
 
 from hfvol_dag.arrays import Ints
 from hfvol_dag.compute.jit import threaded_stream
-from hfvol_dag.compute.labels import number_texts
 from hfvol_dag.config.sources import Source
 from hfvol_dag.errors import InputError
 from hfvol_dag.ingest.header import find_header, find_separator, is_value, plain
+from hfvol_dag.ingest.plain_text import plain_columns
 from hfvol_dag.ingest.values import MISSING
 
 MAX_LINE_BYTES = 16 << 20
@@ -54,6 +54,7 @@ class TextTable:
 
     def __init__(self, name: str, opener: Opener, source: Source, time_names: Collection[str]) -> None:
         self.name, self._opener, self._source = name, opener, source
+        self._plain = True
         self._title_lines = self._lines_above(source.table) if source.table else 0
         lines = _with_quoted_line_ends(self._head())
         self._separator = find_separator(lines)
@@ -99,7 +100,6 @@ class TextTable:
                 chunk = Chunk(columns, np.arange(line, line + len(columns[key])))
                 line += len(chunk.lines)
             yield chunk
-        pa.default_memory_pool().release_unused()  # or it would hold on to each parser's scratch space
 
     def _table_blocks(self, key: int, first_table_only: bool, skipped: Counter[str]) -> Iterator[bytearray]:
         """The lines of the table, without what stands above and below it."""
@@ -120,9 +120,12 @@ class TextTable:
 
     def _parse(self, block: bytearray, types: dict[int, pa.DataType], decimal: str) -> dict[int, pa.Array] | None:
         """None if the block is untidy."""
+        if self._plain and (columns := plain_columns(block, self._width, self._separator, types, decimal)):
+            return columns
+        self._plain = False  # the other blocks are likely to be written alike
         for attempt in (types, dict.fromkeys(types, pa.string())):
             try:
-                columns = _read_columns(block, self._width, self._separator, attempt, decimal)
+                columns = arrow_columns(block, self._width, self._separator, attempt, decimal)
             except pa.ArrowInvalid:
                 continue
             rows = len(next(iter(columns.values())))
@@ -290,34 +293,23 @@ class TextTable:
         return "utf-8"
 
 
-def _read_columns(
+def arrow_columns(
     block: bytearray, width: int, separator: str, types: dict[int, pa.DataType], decimal: str
 ) -> dict[int, pa.Array]:
     """Raises `ArrowInvalid` for uneven rows, a cell that does not fit its type, or text that is not UTF-8."""
-    labels = {position for position, kind in types.items() if pa.types.is_dictionary(kind)}
     table = pyarrow.csv.read_csv(
         pa.py_buffer(block),
         pyarrow.csv.ReadOptions(column_names=list(map(str, range(width))), block_size=len(block), use_threads=False),
         pyarrow.csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
         pyarrow.csv.ConvertOptions(
-            column_types={str(position): pa.binary() if position in labels else t for position, t in types.items()},
+            column_types={str(position): kind for position, kind in types.items()},
             include_columns=list(map(str, types)),
             null_values=MISSING,
             decimal_point=decimal,
         ),
+        memory_pool=pa.system_memory_pool(),  # the default one holds on to each thread's scratch space
     )
-    whole = (column.chunk(0) if column.num_chunks == 1 else column.combine_chunks() for column in table.columns)
-    return {p: _encoded(cells) if p in labels else cells for p, cells in zip(types, whole, strict=True)}
-
-
-def _encoded(cells: pa.BinaryArray) -> pa.DictionaryArray:
-    """Arrow's own encoding of the labels would take half as long again as all the parsing."""
-    _, offsets, data = cells.buffers()
-    codes = np.empty(len(cells), np.int32)
-    first_rows = number_texts(np.frombuffer(offsets, np.int32)[cells.offset :], np.frombuffer(data, np.uint8), codes)
-    if not len(first_rows):
-        return cells.cast(pa.string()).dictionary_encode()
-    return pa.DictionaryArray.from_arrays(codes, cells.take(first_rows).cast(pa.string()), safe=False)
+    return {position: table[str(position)].combine_chunks() for position in types}
 
 
 def _with_quoted_line_ends(lines: list[str]) -> list[str]:

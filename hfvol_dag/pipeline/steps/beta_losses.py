@@ -88,7 +88,7 @@ class BetaLosses(Step):
                     Field(variances.values[last], variances.labels),
                 )
                 parts.append(partial(_score, self.settings, period))
-            yield Job(ends, parts)
+            yield Job(ends, parts, len(parts) * returns.values[: self.window].nbytes)
 
 
 def _score(settings: Settings, period: _Period) -> Tables:

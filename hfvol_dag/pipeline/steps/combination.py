@@ -59,7 +59,8 @@ class _MemberStep(Step):
         query = "SELECT count(DISTINCT symbol) FROM daily_returns WHERE day BETWEEN $first AND $last"
         symbols = state.read(query, state.days[positions])[0][0].as_py()
         for chunk in chunks(positions, 1, min(_MOST_DAYS_PER_JOB, _SYMBOL_DAYS_PER_JOB // max(symbols, 1))):
-            yield Job(chunk, [self.part(state, int(chunk[0]), int(chunk[-1]) + 1)])
+            part = self.part(state, int(chunk[0]), int(chunk[-1]) + 1)
+            yield Job(chunk, [part], sum(rows.nbytes for rows in part.args if isinstance(rows, pa.Table)))
 
     @abstractmethod
     def part(self, state: State, start: int, stop: int) -> partial[Tables]: ...

@@ -67,7 +67,7 @@ class CovarianceLosses(Step):
             origins = state.days[origins[origins >= 0]].tolist()
             query = f"SELECT * FROM packed_covariance_forecasts WHERE origin IN ({', '.join('?' * len(origins))})"
             inputs = state.warehouse.read(query, origins), RETURNS.load(state, days), days, int(chunk[0] - start)
-            yield Job(chunk, [partial(_score, self.settings.universe, *inputs)])
+            yield Job(chunk, [partial(_score, self.settings.universe, *inputs)], inputs[0].nbytes)
 
 
 def _score(universe: Universe, packed: pa.Table, returns: Field, days: Days, first: int) -> Tables:
