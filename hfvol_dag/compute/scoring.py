@@ -63,20 +63,57 @@ def moving_sums(values: Floats, length: int, scale: float) -> Floats:
 
 
 @kernel
+def column_means(values: Floats) -> Floats:
+    totals = np.zeros(values.shape[1])
+    for day in range(len(values)):
+        for column in range(len(totals)):
+            totals[column] += values[day, column]
+    return totals / len(values)
+
+
+@kernel
 def centred_moments(x: Floats, centred_y: Floats) -> tuple[Floats, Floats, Floats]:
     """For each column of `x`: its mean, and the sums of its deviations squared and of those times `centred_y`."""
     days, columns = x.shape
-    level, squares, products = np.zeros(columns), np.zeros(columns), np.zeros(columns)
-    for day in range(days):
-        for column in range(columns):
-            level[column] += x[day, column]
-    level /= days
+    level, squares, products = column_means(x), np.zeros(columns), np.zeros(columns)
     for day in range(days):
         for column in range(columns):
             deviation = x[day, column] - level[column]
             squares[column] += deviation * deviation
             products[column] += deviation * centred_y[day]
     return level, squares, products
+
+
+@kernel
+def long_run_variances(values: Floats, lags: int) -> tuple[Floats, Floats]:
+    """Each column's mean, and the Bartlett-weighted sum of the autocovariances of its deviations, times the days."""
+    means, variances = column_means(values), np.zeros(values.shape[1])
+    for sums in moving_sums(values - means, lags + 1, (lags + 1) ** -0.5):
+        for column in range(len(means)):
+            variances[column] += sums[column] ** 2
+    return means, variances
+
+
+@kernel
+def score_covariances(x: Floats, centred_y: Floats, level: Floats, slope: Floats, lags: int) -> Floats:
+    """For the regression of y on each column of `x`: the Bartlett-weighted sums uu, uv and vv, shape (3, columns).
+
+    u is the residual, and v the residual times the centred regressor.
+    """
+    days, columns = x.shape
+    scores, products = np.empty((days, 2 * columns)), np.zeros((3, columns))
+    for day in range(days):
+        for column in range(columns):
+            centred = x[day, column] - level[column]
+            scores[day, column] = residual = centred_y[day] - slope[column] * centred
+            scores[day, columns + column] = residual * centred
+    for sums in moving_sums(scores, lags + 1, (lags + 1) ** -0.5):
+        for column in range(columns):
+            u, v = sums[column], sums[columns + column]
+            products[0, column] += u * u
+            products[1, column] += u * v
+            products[2, column] += v * v
+    return products
 
 
 @kernel

@@ -8,7 +8,7 @@ from scipy.special import stdtr
 from hfvol_dag.arrays import Floats, Ints
 from hfvol_dag.columns import writable
 from hfvol_dag.compute import scoring
-from hfvol_dag.evaluate.regression import bartlett_sums, newey_west_lags
+from hfvol_dag.evaluate.regression import newey_west_lags
 
 BOOTSTRAP_DRAWS = 1000
 
@@ -18,10 +18,10 @@ def diebold_mariano(differences: Floats, horizon: int = 1) -> tuple[Floats, Floa
 
     Diebold and Mariano (1995), with Newey-West errors and Student's t for T - 1 degrees of freedom.
     """
-    days, mean = len(differences), differences.mean(axis=0)
-    sums = bartlett_sums(differences - mean, newey_west_lags(days, horizon))
+    days = len(differences)
+    mean, variance = scoring.long_run_variances(writable(differences.reshape(days, -1)), newey_west_lags(days, horizon))
     with np.errstate(divide="ignore", invalid="ignore"):
-        statistic = mean * days / np.sqrt(_dot(sums, sums))
+        statistic = (mean * days / np.sqrt(variance)).reshape(differences.shape[1:])
     return statistic, 2 * stdtr(days - 1, -np.abs(statistic))
 
 
@@ -33,9 +33,9 @@ def mincer_zarnowitz(forecasts: Floats, outcomes: Floats, horizon: int = 1, test
     """
     if (days := len(outcomes)) <= 2:
         return {}
-    mean = outcomes.mean()
+    forecasts, mean = writable(forecasts), outcomes.mean()
     target = outcomes - mean
-    level, spread, products = scoring.centred_moments(writable(forecasts), target)
+    level, spread, products = scoring.centred_moments(forecasts, target)
     spread = np.where(spread > 1e-20 * days * level**2, spread, np.nan)
     with np.errstate(divide="ignore", invalid="ignore"):
         slope = products / spread
@@ -46,10 +46,7 @@ def mincer_zarnowitz(forecasts: Floats, outcomes: Floats, horizon: int = 1, test
         }
         if test:
             # With a centred regressor, the hypothesis is that the mean error is 0 and the slope 1.
-            centred, lags = forecasts - level, newey_west_lags(days, horizon)
-            residuals = target[:, None] - slope * centred
-            mean_sums, slope_sums = bartlett_sums(residuals, lags), bartlett_sums(residuals * centred, lags)
-            a, b, c = _dot(mean_sums, mean_sums), _dot(mean_sums, slope_sums), _dot(slope_sums, slope_sums)
+            a, b, c = scoring.score_covariances(forecasts, target, level, slope, newey_west_lags(days, horizon))
             bias, tilt = days * (mean - level), spread * (slope - 1)
             wald = (c * bias**2 - 2 * b * bias * tilt + a * tilt**2) / (a * c - b**2)
             metrics["mz_pvalue"] = np.exp(-np.abs(wald) / 2)
@@ -65,10 +62,10 @@ def model_confidence_set(losses: Floats, horizon: int = 1, starts: Ints | None =
     """
     days = len(losses)
     block = min(days, max(2 * horizon, round(days**0.5)))
-    relative = losses - losses[:, :1]  # differences first, so that equal models are equal to the last bit
-    means = relative.mean(axis=0)
+    relative = writable(losses - losses[:, :1])  # differences first, so that equal models are equal to the last bit
+    means = scoring.column_means(relative)
     starts = _block_starts(days, block) if starts is None else starts
-    draws = scoring.block_bootstrap_means(writable(relative - means), starts, block)
+    draws = scoring.block_bootstrap_means(relative - means, starts, block)
     spread = np.maximum(scoring.root_mean_square_gaps(draws), 1e-12 * np.abs(losses).mean() + 1e-300)
     return scoring.range_test(means, draws, spread)
 
@@ -76,8 +73,3 @@ def model_confidence_set(losses: Floats, horizon: int = 1, starts: Ints | None =
 @lru_cache(maxsize=64)
 def _block_starts(days: int, block: int) -> Ints:
     return np.random.default_rng(2011).integers(days, size=(BOOTSTRAP_DRAWS, -(-days // block)))
-
-
-def _dot(one: Floats, other: Floats) -> Floats:
-    """Over days."""
-    return np.asarray(np.einsum("t...,t...->...", one, other))

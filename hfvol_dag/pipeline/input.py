@@ -43,9 +43,10 @@ def to_field(rows: pa.Table, days: Days, label: str = "symbol", value: str = "va
     """A (days, labels) field from rows with a `day`, a label and a value. Rows on other days are ignored."""
     labels, columns = encode(rows[label])
     row_days = days_of(rows["day"])
-    inside = np.isin(row_days, days)
+    positions = np.searchsorted(days, row_days)
+    inside = np.append(days, np.datetime64("NaT"))[positions] == row_days
     values = np.full((len(days), len(labels)), np.nan)
-    values[np.searchsorted(days, row_days[inside]), columns[inside]] = floats(rows[value])[inside]
+    values[positions[inside], columns[inside]] = floats(rows[value])[inside]
     return Field(values, labels)
 
 
