@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from hfvol_dag.arrays import Days, Floats, Ints
+from hfvol_dag.arrays import Bools, Days, Floats, Ints
 from hfvol_dag.compute.labels import renumber
 
 Column: TypeAlias = pa.Array | pa.ChunkedArray
@@ -54,6 +54,12 @@ def instants(column: Column) -> Ints:
 
 def days_of(column: Column) -> Days:
     return np.asarray(column.cast(pa.int32()).to_numpy()).astype("datetime64[D]")
+
+
+def locate(days: Days, among: Days) -> tuple[Ints, Bools]:
+    """The position of each of `days` in the ascending `among`, and whether it is there at all."""
+    positions = np.searchsorted(among, days)
+    return positions, np.append(among, np.datetime64("NaT"))[positions] == days
 
 
 def lists(rows: Sequence[np.ndarray] | np.ndarray, kind: pa.DataType | None = None) -> pa.Array:

@@ -46,9 +46,10 @@ def covered_rows(known: Bools, needed: Bools) -> Bools:
 
 
 @kernel
-def moving_sums(values: Floats, length: int, scale: float) -> Floats:
-    """`scale` times each column's sums over `length` days, for every such span that holds at least one of its days."""
-    days, columns = values.shape
+def bartlett_sums(values: Floats, lags: int) -> Floats:
+    """Scaled moving sums S of each column, such that S'S is the Bartlett-weighted sum of autocovariances."""
+    (days, columns), length = values.shape, lags + 1
+    scale = length**-0.5
     sums, total = np.empty((days + length - 1, columns)), np.zeros(columns)
     for day in range(len(sums)):
         if day < days:
@@ -88,7 +89,7 @@ def centred_moments(x: Floats, centred_y: Floats) -> tuple[Floats, Floats, Float
 def long_run_variances(values: Floats, lags: int) -> tuple[Floats, Floats]:
     """Each column's mean, and the Bartlett-weighted sum of the autocovariances of its deviations, times the days."""
     means, variances = column_means(values), np.zeros(values.shape[1])
-    for sums in moving_sums(values - means, lags + 1, (lags + 1) ** -0.5):
+    for sums in bartlett_sums(values - means, lags):
         for column in range(len(means)):
             variances[column] += sums[column] ** 2
     return means, variances
@@ -107,7 +108,7 @@ def score_covariances(x: Floats, centred_y: Floats, level: Floats, slope: Floats
             centred = x[day, column] - level[column]
             scores[day, column] = residual = centred_y[day] - slope[column] * centred
             scores[day, columns + column] = residual * centred
-    for sums in moving_sums(scores, lags + 1, (lags + 1) ** -0.5):
+    for sums in bartlett_sums(scores, lags):
         for column in range(columns):
             u, v = sums[column], sums[columns + column]
             products[0, column] += u * u

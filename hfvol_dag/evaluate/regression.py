@@ -9,7 +9,7 @@ import numpy as np
 
 from hfvol_dag.arrays import Floats
 from hfvol_dag.columns import writable
-from hfvol_dag.compute.scoring import moving_sums
+from hfvol_dag.compute import scoring
 
 
 @dataclass(frozen=True)
@@ -30,9 +30,8 @@ def newey_west_lags(observations: int, horizon: int = 1) -> int:
 
 
 def bartlett_sums(scores: Floats, lags: int) -> Floats:
-    """Scaled moving sums S of `scores` (days first), such that S'S is the Bartlett-weighted sum of autocovariances."""
-    columns = writable(scores.reshape(len(scores), -1))
-    return moving_sums(columns, lags + 1, (lags + 1) ** -0.5).reshape(-1, *scores.shape[1:])
+    """The kernel of that name, for `scores` with days first and any further axes."""
+    return scoring.bartlett_sums(writable(scores.reshape(len(scores), -1)), lags).reshape(-1, *scores.shape[1:])
 
 
 def least_squares(x: Floats, y: Floats, lags: int = 0) -> Regression:

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from hfvol_dag.arrays import Days, Fingerprints
-from hfvol_dag.columns import days_of, encode, floats
+from hfvol_dag.columns import days_of, encode, floats, locate
 from hfvol_dag.config import Settings
 from hfvol_dag.discovery import declared
 from hfvol_dag.models.panel import Field
@@ -42,9 +42,7 @@ def all_inputs(settings: Settings) -> dict[str, Input]:
 def to_field(rows: pa.Table, days: Days, label: str = "symbol", value: str = "value") -> Field:
     """A (days, labels) field from rows with a `day`, a label and a value. Rows on other days are ignored."""
     labels, columns = encode(rows[label])
-    row_days = days_of(rows["day"])
-    positions = np.searchsorted(days, row_days)
-    inside = np.append(days, np.datetime64("NaT"))[positions] == row_days
+    positions, inside = locate(days_of(rows["day"]), days)
     values = np.full((len(days), len(labels)), np.nan)
     values[positions[inside], columns[inside]] = floats(rows[value])[inside]
     return Field(values, labels)

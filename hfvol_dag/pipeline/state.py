@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from hfvol_dag.arrays import Bools, Days, Fingerprints, Ints
 from hfvol_dag.calendar import Session
-from hfvol_dag.columns import days_of, encode
+from hfvol_dag.columns import days_of, encode, locate
 from hfvol_dag.ingest.streams import REFERENCE_STREAMS
 from hfvol_dag.models.panel import Field
 from hfvol_dag.pipeline import fingerprint
@@ -62,8 +62,7 @@ class State:
 
     def locate(self, days: Days) -> tuple[Ints, Bools]:
         """The position of each of `days`, and whether it is one of the project's at all."""
-        positions = np.searchsorted(self.days, days)
-        return positions, np.append(self.days, np.datetime64("NaT"))[positions] == days
+        return locate(days, self.days)
 
     def stored(self, step: str) -> Fingerprints:
         """The fingerprints of a step's stored rows; while planning, of the rows that it is going to store."""
